@@ -70,6 +70,12 @@ class Exact:
                 total = np.add(total, term, out=term, where=np.isfinite(term))
         return total
 
+    def rounded_down(self) -> np.ndarray:
+        """Of sums that are not negative."""
+        near = np.minimum(self.rounded(), np.finfo(float).max)
+        lack = self[EVERY].add(near, -1).rounded().clip(max=0)
+        return np.where(lack < 0, np.nextafter(near + lack, 0), near)
+
     def total(self) -> Fraction:
         return sum(
             (exact_sum(digits) * Fraction(2) ** (BITS * level) for level, digits in self.levels.items()), Fraction(0)

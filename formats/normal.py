@@ -145,7 +145,7 @@ def residual_form(energy: Energy, flow: Exact) -> NormalForm:
         over = np.flatnonzero((both[way].rounded() < 0) & ~hard[way])
         flow.add(both[way][over], sign, over)
     both, hard = summed_residuals(pairs, flow)
-    capacities = (np.where(hard[way], np.inf, both[way].rounded()) for way in (0, 1))
+    capacities = (np.where(hard[way], np.inf, both[way].rounded_down()) for way in (0, 1))
 
     cost0, cost1 = _finite(sound.cost0), _finite(sound.cost1)
     add_inflow(excess := exact(cost1, -cost0), pairs, flow)

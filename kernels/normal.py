@@ -4,8 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from .jit import at, inline, kernel
-from .sums import Total, add
+from .jit import at, by_type, inline, is_float_type, kernel
+from .sums import Total, add, rounding_error
+
+SHAVED = 1 - 2.0**-51  # takes off more than two roundings can add
+
+
+def _integer_room(cut: Any, uncut: Any, flow: Any) -> Any:
+    return max(0, cut - uncut - flow)
+
+
+def _float_room(cut: Any, uncut: Any, flow: Any) -> Any:
+    limit = cut - uncut
+    room = limit - flow
+    rounded_up = rounding_error(cut, -uncut) + rounding_error(limit, -flow) < 0
+    return max(0.0, room * SHAVED if rounded_up else room)
+
+
+@by_type(lambda *types: _float_room if is_float_type(types[0]) else _integer_room)
+def capacity(cut: Any, uncut: Any, flow: Any) -> Any:
+    """`cut − uncut − flow`, never rounded up: a flow that fills a huge edge in a circle must still be a certificate."""
+    return (_float_room if isinstance(cut, float) else _integer_room)(cut, uncut, flow)
 
 
 @inline
@@ -22,7 +41,7 @@ def split_table(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any, Any, Any
         flow, to_tail, to_head = high, d - b, b - a
     else:
         flow, to_tail, to_head = nothing, nothing, d - a
-    return flow, to_tail, to_head, max(nothing, high - flow), max(nothing, flow - low)
+    return flow, to_tail, to_head, capacity(b, d, flow), capacity(c, a, -flow)
 
 
 @kernel

@@ -8,7 +8,7 @@ import functools
 import math
 from typing import Any
 
-from .jit import by_type, is_float_type, wide
+from .jit import by_type, inline, is_float_type, wide
 
 Total = tuple[Any, ...]
 
@@ -17,10 +17,16 @@ def _add_integer(total: Total, term: Any) -> Total:
     return total[0] + (wide(term) >> 32), total[1] + (wide(term) & 0xFFFFFFFF)
 
 
+@inline
+def rounding_error(first: Any, second: Any) -> Any:
+    """What the float sum lacks of the true one."""
+    rounded = first + second
+    kept = rounded - first
+    return (first - (rounded - kept)) + (second - kept)
+
+
 def _add_float(total: Total, term: Any) -> Total:
-    rounded = total[0] + term
-    kept = rounded - total[0]
-    return rounded, total[1] + ((total[0] - (rounded - kept)) + (term - kept)), total[2] + abs(term)
+    return total[0] + term, total[1] + rounding_error(total[0], term), total[2] + abs(term)
 
 
 @by_type(lambda *types: _add_float if is_float_type(types[0][0]) else _add_integer)

@@ -10,6 +10,8 @@ from oracles import certificate_of, certified, random_grid
 
 import pivotcut
 from pivotcut import Energy, InfeasibleError, NotSubmodularError, Solver, relax, solve
+from pivotcut.formats.exact import exact
+from pivotcut.formats.normal import normal_form, residual_form
 from pivotcut.pipeline.jobs.verify import check_certificate
 from pivotcut.pipeline.simplex.problem import prepare
 
@@ -104,6 +106,24 @@ def test_a_flow_that_no_float_holds_gets_a_second_column(cli):
     pivotcut.write(energy, "energy.h5")
     assert cli("solve", "energy.h5", "-o", "result.h5", "--json").json["energy"] == 0
     assert cli("verify", "energy.h5", "result.h5").code == 0
+
+
+def test_a_flow_round_a_circle_of_huge_edges_is_a_certificate(rule):
+    """1e20 − 6 is no float."""
+    tables = [[6, 1e20, 1e20, 4], [3, 1e20, 7, 0], [6, 1, 1e20, 0], [3, 1, 1e20, 8], [4, 6, 6, 5]]
+    energy = Energy([[3e9, 0], [13, 0], [13, 0], [9, 1]], [[2, 1], [0, 1], [0, 2], [0, 3], [3, 2]], tables)
+    assert check_certificate(energy, certificate_of(energy, rule)) == 18
+
+
+def test_no_capacity_is_rounded_up():
+    energy = Energy([[0, 0], [0, 0]], [[0, 1]], [[0, 1e20, 1e20, 0]])
+    left = residual_form(energy, exact(np.array([4.0]))).energy.pairs
+    assert 1e20 - 1e5 < left.cost01[0] < 1e20 == left.cost10[0]
+    tables = np.vstack([submodular_tables(np.random.default_rng(seed), "whole", 20, 0) for seed in range(10)])
+    form = normal_form(Energy(np.zeros((400, 2)), np.arange(400).reshape(-1, 2), tables))
+    for row in np.column_stack((tables, form.base_flow, *form.energy.pairs[2:4]))[abs(form.base_flow) < 99]:
+        a, b, c, d, flow, forward, backward = map(int, row)
+        assert 0 <= b - d - flow - forward <= forward >> 49 and 0 <= flow - a + c - backward <= backward >> 49
 
 
 @pytest.mark.parametrize("clone", ["checkpoint", "pickle"])
