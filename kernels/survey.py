@@ -57,10 +57,10 @@ def survey_capacities(capacities: np.ndarray) -> tuple[float, float, bool]:
 
 
 @kernel
-def survey_terminals(cost0: np.ndarray, cost1: np.ndarray) -> tuple[float, float, float, bool, int, int, int, int, int]:
+def survey_terminals(cost0: np.ndarray, cost1: np.ndarray) -> tuple[float, float, float, bool, int, int, int, int]:
     """The fields of `problem.Terminals`."""
     supply = demand = largest = 0.0
-    zeros = ones = spread = majority = lean = gap = last_sign = 0
+    zeros = ones = spread = lean = gap = last_sign = 0
     whole = True
     for node in range(cost0.size):
         amount = np.float64(cost1[node]) - np.float64(cost0[node])
@@ -71,9 +71,23 @@ def survey_terminals(cost0: np.ndarray, cost1: np.ndarray) -> tuple[float, float
         sign = wide(amount > 0) - wide(amount < 0)
         bare = wide(sign == 0)  # arithmetic in place of a branch that no processor could predict
         lean += (1 - bare) * (2 * sign + gap * (sign + last_sign))
-        spread, majority = spread + 1 - 2 * bare, majority + sign
+        spread += 1 - 2 * bare
         gap, last_sign = bare * (gap + 1), sign + bare * last_sign
-    return supply, demand, largest, whole, zeros, ones, spread, majority, lean // 2 + gap * last_sign
+    return supply, demand, largest, whole, zeros, ones, spread, lean // 2 + gap * last_sign
+
+
+@kernel
+def balance(cost0: np.ndarray, cost1: np.ndarray, first: np.ndarray, width: float) -> tuple[float, int]:
+    """The sums of the excesses and of their signs.
+
+    A huge cost often stands for a constraint, so each is cut to what its node's arcs could carry at this width.
+    """
+    total, majority = 0.0, 0
+    for node in range(cost0.size):
+        amount, room = np.float64(cost1[node]) - np.float64(cost0[node]), width * (first[at(node + 1)] - first[node])
+        total += min(max(amount, -room), room)
+        majority += wide(amount > 0) - wide(amount < 0)
+    return total, majority
 
 
 @kernel

@@ -28,7 +28,7 @@ SAMPLED_NODES = 8192
 class Terminals(NamedTuple):
     """The excesses under zero flow. The first four fields are of the finite ones.
 
-    Of a lattice of integers, which need no rounding, only a sample is taken.
+    Of integers, which need no rounding, only a sample is taken.
     """
 
     supply: float
@@ -38,8 +38,7 @@ class Terminals(NamedTuple):
     forced_zeros: int
     forced_ones: int
     spread: int  # how many more nodes have an excess or a deficit than have neither
-    majority: int  # how many more have an excess than a deficit
-    lean: int  # the same, with each bare node counted for its nearest terminals along a scan line
+    lean: int  # how many more have an excess than a deficit; a bare one counts for its nearest terminals in a scan line
 
 
 class Worth(NamedTuple):
@@ -104,14 +103,14 @@ class Problem(NamedTuple):
         return Worth(offset, self.rounding.unit, doubt, self.noise)
 
 
-def _terminals(network: Energy, layout: Layout) -> Terminals:
+def _terminals(network: Energy) -> Terminals:
     def of(nodes: slice) -> tuple[Any, ...]:
         return survey.survey_terminals(frozen(network.cost0[nodes]), frozen(network.cost1[nodes]))
 
-    if network.is_integer and layout.offsets is not None:
+    if network.is_integer:
         return Terminals._make(of(slice(None, None, network.node_count // SAMPLED_NODES | 1)))
     fields = zip(*map_blocks(of, network.node_count, "building"), strict=True)
-    joins: tuple[Any, ...] = (sum, sum, max, all, sum, sum, sum, sum, sum)
+    joins: tuple[Any, ...] = (sum, sum, max, all, sum, sum, sum, sum)
     return Terminals._make(join(field) for join, field in zip(joins, fields, strict=True))
 
 
@@ -187,7 +186,7 @@ def problem_of(
     """`offsets` asks for the lattice of a stored basis."""
     network, thesis = form.energy, rule == "thesis"
     layout = choose_layout(network, not thesis, offsets)
-    terminals = _terminals(network, layout)
+    terminals = _terminals(network)
     if network.is_integer:
         dtype = _integer_type(network, layout)
         layout = choose_layout(network, False) if dtype is None else layout

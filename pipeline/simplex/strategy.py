@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...formats.energy import Pairs
+from ...kernels import survey
 from .problem import Problem, Terminals
 
 LOPSIDED = 4  # a ratio of total excess to total deficit that settles the matter where terminals are dense
-CLEAR_MAJORITY = 0.02  # of the nodes with a terminal; below it, their totals decide
+SAMPLED_EDGES = 512
+HUGE = 1e280  # for inf, in sums that must not overflow
 LEAST_NODES_A_THREAD = 20_000
 SLAB_OVERHEAD = 4  # a slab needs this many times the nodes that a rival does, since its seam may cost a second solve
 LEAST_TERMINALS = 0.02  # of each kind, as a share of each slab; with fewer, one tree spans the slabs
@@ -24,6 +27,7 @@ IDLE_WORK = 0.25  # of a node that does not start active, against one that does
 class Forecast(NamedTuple):
     label: int
     dense: bool  # most nodes touch a terminal, so flow stays local and last-in-first-out queues are faster
+    sample: Pairs | None = None  # of the edges, off a lattice
 
 
 def _totals(terminals: Terminals) -> tuple[float, float]:
@@ -32,15 +36,25 @@ def _totals(terminals: Terminals) -> tuple[float, float]:
     return terminals.supply + hard * terminals.forced_zeros, terminals.demand + hard * terminals.forced_ones
 
 
+def _off_a_lattice(problem: Problem, dense: bool) -> Forecast:
+    """Scan lines mean nothing here. Where few nodes have a terminal, each wins the bare ones round it."""
+    network = problem.network
+    sample = network.pairs_at(np.arange(0, network.edge_count, network.edge_count // SAMPLED_EDGES | 1))
+    widths = np.maximum(sample.cost01, sample.cost10)
+    (widths := widths[widths > 0]).sort()
+    usual = min(float(widths[widths.size // 2]), HUGE) if widths.size else 0.0
+    total, majority = survey.balance(network.cost0, network.cost1, problem.layout.starts[0], usual)
+    return Forecast(int((total if dense else majority or total) <= 0), dense, sample)
+
+
 def forecast(problem: Problem) -> Forecast:
-    """Scan lines and totals say little off a lattice, where huge costs often stand for constraints."""
-    terminals, on_lattice = problem.terminals, problem.layout.offsets is not None
-    (supply, demand), dense = _totals(terminals), terminals.spread > 0
-    clear = abs(terminals.majority) > CLEAR_MAJORITY * (problem.network.node_count + terminals.spread) / 2
-    votes = terminals.lean if on_lattice else terminals.majority * clear
-    if not votes or (on_lattice and dense and max(supply, demand) > LOPSIDED * min(supply, demand)):
+    terminals, dense = problem.terminals, problem.terminals.spread > 0
+    if problem.layout.offsets is None:
+        return _off_a_lattice(problem, dense)
+    supply, demand = _totals(terminals)
+    if not terminals.lean or (dense and max(supply, demand) > LOPSIDED * min(supply, demand)):
         return Forecast(int(supply <= demand), dense)
-    return Forecast(int(votes < 0), dense)
+    return Forecast(int(terminals.lean < 0), dense)
 
 
 def slabs(problem: Problem, guess: Forecast, threads: int) -> list[range]:

@@ -36,7 +36,7 @@ class Bench:
         self.place, self.labels = graph.excess_place(), frozen(self.state[:-1])
 
     def cut(self, energy: Energy, terminals: tuple, scales: tuple, free_label: int) -> tuple[Verdict, int]:
-        (supply, demand, *_, spread, _, _), (unit, node_scale, edge_scale) = terminals, scales
+        (supply, demand, *_, spread, _), (unit, node_scale, edge_scale) = terminals, scales
         net, rule, nodes, (cost0, cost1) = self.net, self.rule, self.labels.size, (energy.cost0, energy.cost1)
         assert energy.planes and self.layout.arcs is not None
         planes, mirrored, degree = energy.planes[:3], supply > demand, self.place[0]
