@@ -18,13 +18,15 @@ from ..formats.energy import Energy
 from ..formats.instances.catalog import read
 from ..formats.stored.energy_columns import as_planes
 from ..kernels import collect
+from ..kernels.crash import grow_forest
 from ..kernels.native import cache
 from ..pipeline.reductions.moves import expand
 from ..pipeline.reductions.network_cut import min_cut
 from ..pipeline.reductions.parametric import sweep
-from ..pipeline.simplex import parallel
+from ..pipeline.simplex import crash, parallel
 from ..pipeline.simplex.building import build_graph
 from ..pipeline.simplex.problem import prepare
+from ..pipeline.simplex.strategy import Forecast
 from ..pipeline.solver.api import Solver, solve
 
 DIMACS = "p max 4 3002\nn 1 s\nn 4 t\na 1 2 5\na 3 4 5\n" + "a 2 3 3\n" * 3000  # enough for the table of pairs to grow
@@ -32,7 +34,9 @@ _KINDS = {int: np.int32, float: np.float64}
 
 
 def _solve_every_way(energy: Energy, edit: bool = True) -> None:
-    """From both start labels, with a flow, and warm after an edit."""
+    """From a guess and both start labels, with a flow, and warm after an edit."""
+    _guess(energy)
+    solve(energy)
     for label in (0, 1):
         solver = Solver(energy, start_label=label)
         solver.run().flow  # noqa: B018
@@ -47,6 +51,15 @@ def _save_and_load(energy: Energy) -> None:
     """A pickle takes the way of a checkpoint, without its libraries."""
     (solver := Solver(energy)).run(9)
     pickle.loads(pickle.dumps(solver)).run()
+
+
+def _guess(energy: Energy) -> None:
+    """What a large energy with few terminals goes through."""
+    graph = build_graph(prepare(energy), 1)
+    crash.probe(graph.problem.network, Forecast(1, False), pull := graph.net.link.view(np.float32))
+    crash.from_pulls(graph, pull, False)
+    for label in (0, 1):  # a side of so small a graph may have no terminal left
+        grow_forest(graph.view(label), False, graph.net.link, 0, 0, 0)
 
 
 def _lattices(number: type) -> None:
@@ -67,9 +80,11 @@ def _lattices(number: type) -> None:
         for kind in (np.int32, np.int64) if number is int else (np.float64,):
             unary, tables = grid.unary.astype(kind), grid.pairwise.astype(kind)
             if shape[0] > 4 or number is float:
-                solve(Energy.grid(unary.reshape(*shape, 2), [np.ones(shape, kind)] * 2))
+                solve(planes := Energy.grid(unary.reshape(*shape, 2), [np.ones(shape, kind)] * 2))
+                _guess(planes)
             if shape[0] > 4:
-                solve(Energy(unary, grid.edges, tables))
+                solve(listed := Energy(unary, grid.edges, tables))
+                _guess(listed)
         if shape[0] > 4 and number is int:
             solve(Energy(grid.unary.astype(float), grid.edges, grid.pairwise))
     expand(unit * rng.integers(0, 9, (4, 4, 3)), unit * (1 - np.eye(3, dtype=int)))

@@ -30,7 +30,7 @@ def _in_one_block(make: Callable[..., np.ndarray], *arrays: tuple[int, Any]) -> 
     return [np.frombuffer(block, kind, size, start) for (size, kind), start in zip(arrays, starts, strict=False)]
 
 
-def _unfilled(problem: Problem, label: int) -> Graph:
+def unfilled(problem: Problem, label: int) -> Graph:
     network, layout = problem.network, problem.layout
     nodes, edges, offsets = network.node_count, network.edge_count, layout.offsets
     require_memory(problem.memory, "a solve of {:,} nodes and {:,} edges", nodes, edges)
@@ -114,15 +114,18 @@ def _finish(lanes: list[Lane]) -> None:
         collections.deque(lane, 0)
 
 
+def fill(graph: Graph) -> None:
+    cores = share_count(max(graph.problem.network.node_count, graph.problem.network.edge_count))
+    side_by_side([partial(_finish, lanes) for lanes in _lanes(graph, cores, 1)])
+
+
 def build_graph(problem: Problem, label: int) -> Graph:
     """The slack basis with every node at `label`."""
-    graph = _unfilled(problem, label)
-    cores = share_count(max(problem.network.node_count, problem.network.edge_count))
-    side_by_side([partial(_finish, lanes) for lanes in _lanes(graph, cores, 1)])
+    fill(graph := unfilled(problem, label))
     return graph
 
 
 def build_in_steps(problem: Problem, label: int) -> tuple[Graph, Lane]:
     """The same graph, which is ready once its lane is done."""
-    graph = _unfilled(problem, label)
+    graph = unfilled(problem, label)
     return graph, (step for lane in _lanes(graph, 1, SHORT_STEPS)[0] for step in lane)

@@ -16,14 +16,15 @@ from ...formats.limits import fits_in_memory
 from ...kernels import export, warm
 from ...kernels.layouts import FINAL, Lattice
 from ...kernels.tally import ACTIVE, BUDGET
-from . import rules
-from .building import build_graph, build_in_steps
+from . import crash, rules
+from .building import build_in_steps
 from .network import Graph
 from .problem import Problem
 from .rules import LevelRule, Simplex
 from .strategy import LEAST_NODES_A_THREAD, Forecast, forecast, slabs
 
 SECONDS_A_SHIFT = 0.1
+HEAD_START = 0.025  # seconds; starting a rival costs the lead up to a sixth of that
 
 
 class Team(Simplex):
@@ -144,16 +145,24 @@ class Rival(LevelRule):
 
 
 class Race(Team):
-    """A run that, unless its first slice ends it, gets a rival from the other label.
+    """A run that gets a rival from the other label, once it has pivoted for longer than that will need to set up.
 
     The first member is the one that is logged and saved, and is kept unless the other finishes first.
     """
 
+    def __init__(self, lead: LevelRule, head_start: float) -> None:
+        super().__init__([lead], 2)
+        self.head_start = head_start
+
     def advance(self, max_pivots: int) -> int:
         lead, problem = self.members[0], self.graph.problem
-        if len(self.members) == 1 and lead.pivots and fits_in_memory(2 * problem.memory):
+        if len(self.members) == 1 and self.head_start < 0 and fits_in_memory(2 * problem.memory):
             self.members.append(Rival(problem, 1 - lead.graph.working_label, lead.last_in_first_out))
-        return lead.advance(max_pivots) if len(self.members) == 1 else super().advance(max_pivots)
+        if len(self.members) > 1:
+            return super().advance(max_pivots)
+        began, made = time.perf_counter(), lead.advance(max_pivots)
+        self.head_start -= time.perf_counter() - began
+        return made
 
     @property
     def resting(self) -> bool:
@@ -166,14 +175,14 @@ class Race(Team):
         return self._handed_to(next((member for member in self.members if member.resting), self.members[0]))
 
 
-def _race(problem: Problem, guess: Forecast) -> Race:
-    lead = LevelRule(build_graph(problem, guess.label), guess.dense).start()
+def _race(graph: Graph, guess: Forecast, began: float) -> Race:
+    lead = LevelRule(graph, guess.dense).start()
     lead.tally.counts[BUDGET] = rules.SLICE_WORK // 2 + 1
-    return Race([lead], 2)
+    return Race(lead, HEAD_START + time.perf_counter() - began)
 
 
-def _slabs(problem: Problem, guess: Forecast, parts: list[range]) -> Slabs:
-    team = Slabs(build_graph(problem, guess.label), parts, guess.dense, len(parts))
+def _slabs(graph: Graph, guess: Forecast, parts: list[range]) -> Slabs:
+    team = Slabs(graph, parts, guess.dense, len(parts))
     side_by_side([member.start for member in team.members])
     return team
 
@@ -183,14 +192,16 @@ def is_small(problem: Problem) -> bool:
 
 
 def would_race(problem: Problem) -> bool:
-    """If memory allows."""
+    """If memory allows, and the probe finds no firm cut."""
     return usable_cores() > 1 and not is_small(problem) and not slabs(problem, forecast(problem), usable_cores())
 
 
-def start_team(problem: Problem, guess: Forecast) -> Team | None:
-    """None if there is one core, or too little work for more."""
+def start(problem: Problem, guess: Forecast) -> Simplex:
+    """A firm guess saves more than further cores would, so that run stays alone."""
     if is_small(problem) or (threads := usable_cores()) < 2:
-        return None
-    if parts := slabs(problem, guess, threads):
-        return _slabs(problem, guess, parts)
-    return _race(problem, guess)
+        return crash.start(problem, guess)
+    began, (graph, guessed) = time.perf_counter(), crash.build(problem, guess)
+    if guessed:
+        return guessed
+    parts = slabs(problem, guess._replace(label=graph.working_label), threads)
+    return _slabs(graph, guess, parts) if parts else _race(graph, guess, began)

@@ -118,7 +118,7 @@ class Rule(Simplex):
 
 
 class LevelRule(Rule):
-    """Works on the trees of one label, and after an edit on those of the other as well."""
+    """Works on the trees of one label, and after an edit or a guess on those of the other as well."""
 
     def __init__(self, graph: Graph, last_in_first_out: bool, nodes: range | None = None) -> None:
         """`nodes` is the slab, if the run is on one."""
@@ -139,7 +139,7 @@ class LevelRule(Rule):
 
     def next_phase(self) -> "LevelRule":
         self.graph.working_label ^= 1
-        self._restart_levels(self.waiting, exchange=True)
+        self.restart_levels(self.waiting, exchange=True)
         return self
 
     def advance(self, max_pivots: int) -> int:
@@ -158,7 +158,8 @@ class LevelRule(Rule):
         others = candidates[self.graph.levels[candidates] == FINAL]
         self.waiting = others[self.graph.misplaced(others)]
 
-    def _restart_levels(self, candidates: np.ndarray, exchange: bool = False) -> None:
+    def restart_levels(self, candidates: np.ndarray, exchange: bool = False) -> None:
+        """Begin at level 0 from the basis in hand. The distinct `candidates` include every active node."""
         level.restart_levels(self.graph.levels[self.nodes.start : self.nodes.stop], self.buckets, exchange)
         if isinstance(self.graph.net, Arcs):
             self.graph.net.marks[LAST_ARC::3] = 0
@@ -169,7 +170,7 @@ class LevelRule(Rule):
         warm.settle(self.graph.working_view, np.concatenate((nodes, self.queue(), self.waiting)), marks)
         unsettled = np.flatnonzero(marks).astype(np.int32)
         self.tally.touched[unsettled // BLOCK] = True
-        self._restart_levels(unsettled)
+        self.restart_levels(unsettled)
 
     def restore(self, queue: np.ndarray) -> None:
         """Go on from a forest, levels and a queue that were stored. Levels that break an invariant start again."""
@@ -193,7 +194,7 @@ class LevelRule(Rule):
             self.buckets[level.POPULATION :: 3][: used.size] = used
             self._fill_queues(np.concatenate((queue, rest)))
         else:
-            self._restart_levels(np.concatenate((queue, rest)))
+            self.restart_levels(np.concatenate((queue, rest)))
 
 
 class ThesisRule(Rule):
@@ -239,7 +240,6 @@ class ThesisRule(Rule):
 
 
 def run_to_the_end(rule: LevelRule) -> LevelRule:
-    """For a run from the slack basis, which has one phase."""
-    while rule.tally.counts[ACTIVE]:
-        rule.advance(INT64_MAX)
+    while not rule.finished:
+        rule.next_phase() if rule.resting else rule.advance(INT64_MAX)
     return rule

@@ -25,7 +25,7 @@ class Solver:
     """Minimises an energy by the simplex method, in as many runs as the caller likes.
 
     `rule` is "level" or "thesis". `threads` limits the cores used; None means all. Nodes that are free at the optimum
-    take the label `ties`. Every node starts at `start_label`, which the solver chooses if it is None.
+    take the label `ties`. Every node starts at `start_label`; if that is None, the solver chooses where each starts.
     """
 
     def __init__(

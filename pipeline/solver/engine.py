@@ -20,7 +20,7 @@ from ...formats.cores import limited_cores, usable_cores
 from ...formats.energy import Energy
 from ...formats.errors import InputError
 from ...kernels.tally import ACTIVE
-from ..simplex import hard, parallel
+from ..simplex import crash, hard, parallel
 from ..simplex.building import build_graph
 from ..simplex.problem import Problem, prepare
 from ..simplex.rules import LevelRule, Rule, Simplex, ThesisRule
@@ -120,8 +120,9 @@ class Engine:
         guess, label = forecast(problem), self.options.start_label
         if self.options.rule == "thesis":
             return ThesisRule(build_graph(problem, 1)).start(guess.label if label is None else label)
-        team = None if alone or label is not None else parallel.start_team(problem, guess)
-        return team or LevelRule(build_graph(problem, guess.label if label is None else label), guess.dense).start()
+        if label is not None:
+            return LevelRule(build_graph(problem, label), guess.dense).start()
+        return (crash if alone else parallel).start(problem, guess)
 
     def _release(self) -> None:
         for proof in list(self._proofs):

@@ -13,10 +13,10 @@ from ...formats.arrays import Number
 from ...formats.energy import Energy
 from ...formats.normal import overflow_error, residual_form
 from ...kernels import sums
-from ..simplex.building import build_graph
+from ..simplex import crash
 from ..simplex.network import Graph
 from ..simplex.problem import EPSILON, Problem, prepare, problem_of
-from ..simplex.rules import LevelRule, run_to_the_end
+from ..simplex.rules import run_to_the_end
 from ..simplex.strategy import forecast
 from .edge_flows import maximum_flow
 from .ties import swept
@@ -97,8 +97,7 @@ def cut_directly(problem: Problem, ties: int = 0) -> tuple[Graph, Verdict, int]:
     """An optimum and its pivots, with no limit, log or second core: build, pivot, read the labels, check."""
     pivots = 0
     for rounds in range(MOST_ROUNDS + 1):
-        guess = forecast(problem)
-        rule = run_to_the_end(LevelRule(build_graph(problem, guess.label), guess.dense).start())
+        rule = run_to_the_end(crash.start(problem, forecast(problem)))
         labels = swept(rule.graph, ties)[:-1]
         labels = labels ^ 1 if ties else labels
         verdict = judge(problem, labels, problem.energy.cost_total(labels), rule.graph.bound_totals())

@@ -1,5 +1,6 @@
 """Slabs and races, on instances that the thresholds are lowered for."""
 
+import math
 import threading
 
 import numpy as np
@@ -23,6 +24,7 @@ def ways(monkeypatch, force_lattice):
     for module in (parallel, strategy):
         monkeypatch.setattr(module, "LEAST_NODES_A_THREAD", 100)
     monkeypatch.setattr(cores, "machine_cores", lambda: 4)
+    monkeypatch.setattr(parallel, "HEAD_START", -math.inf)
     monkeypatch.setattr("pivotcut.pipeline.solver.short_way.MOST_NODES", 0)
     monkeypatch.setattr(progress, "STEP", 500)
     for name in ("_slabs", "_race"):
@@ -134,13 +136,19 @@ def test_a_stopped_team_gives_a_flow_a_basis_and_a_warm_edit(ways, monkeypatch):
     assert np.minimum(energy.unary[:, 0], energy.unary[:, 1] + inflow).sum() == stopped.lower_bound
 
 
+def test_a_run_that_ends_within_its_head_start_gets_no_rival(ways, monkeypatch):
+    monkeypatch.setattr(simplex, "SLICE_WORK", 200)
+    monkeypatch.setattr(parallel, "HEAD_START", math.inf)
+    race = (running := Solver(seeded_plane(0)))._engine.started(alone=False)
+    assert running.run().status == "optimal" and ways == ["_race"] and len(race.members) == 1
+
+
 def test_a_rival_takes_over_from_a_bad_start_label(ways, monkeypatch):
     """The lead is held back, so the rival has to build its graph in steps and finish."""
     monkeypatch.setattr(simplex, "SLICE_WORK", 200)
     energy = seeded_plane(0)
     running = Solver(energy)
     race = running._engine.started(alone=False)
-    race.advance(10**9)
     monkeypatch.setattr(race.members[0], "advance", lambda max_pivots: 0)
     assert np.array_equal(running.run().labels.ravel(), outside_minimum(energy)[1])
     assert running._engine.work.simplex is race.members[1]
