@@ -9,10 +9,12 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")  # before Numba is imported; the
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hypothesis
+import numpy as np
 import pytest
 from commands import Ran
 
 from pivotcut.cli.app import main
+from pivotcut.pipeline.simplex import crash
 from pivotcut.pipeline.simplex import layout_choice as layouts
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -40,6 +42,25 @@ def any_layout(request, monkeypatch):
     if request.param == "lattice":
         request.getfixturevalue("force_lattice")
         monkeypatch.setattr(layouts, "DEGREES", (8,))
+
+
+@pytest.fixture
+def any_guess(monkeypatch):
+    """Starts every run from a guessed cut: in turn the probe's, and a random one. Lists the guesses."""
+    rng, guesses, probe = np.random.default_rng(0), [], crash.probe
+
+    def always_firm(network, guess, pull):
+        label = probe(network, guess, pull)[0]
+        if len(guesses) % 2:
+            pull[:] = rng.integers(-1, 2, pull.size)
+        guesses.append(pull.copy())
+        return label, True
+
+    monkeypatch.setattr(crash, "LEAST_EDGES", 0)
+    monkeypatch.setattr(crash, "probe", always_firm)
+    build = crash.build
+    monkeypatch.setattr(crash, "build", lambda problem, guess: build(problem, guess._replace(dense=rng.random() < 0.3)))
+    return guesses
 
 
 @pytest.fixture(params=["level", "thesis"])

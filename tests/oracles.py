@@ -52,6 +52,14 @@ def random_grid(shape, seed=0, strength=60, **options):
     return Energy.grid(rng.integers(-100, 100, (*shape, 2)), weights, **options)
 
 
+def seeded_volume(side=24, scale=1):
+    """A bright ball in noise, with a few seeds inside it and outside."""
+    radius = np.linalg.norm(np.indices((side,) * 3) - side / 2, axis=0) / side
+    image = (radius < 0.4) + np.random.default_rng(0).normal(0, 0.05, radius.shape)
+    weights = [scale * (1 + 99 * np.exp(-20 * np.diff(image, axis=axis) ** 2)).astype(int) for axis in range(3)]
+    return Energy.grid(scale * 10_000 * np.stack((radius < 0.15, radius > 0.7), axis=-1), weights)
+
+
 def enumerate_energies(energy):
     """Every labelling, and its energy."""
     labels = np.array(list(itertools.product((0, 1), repeat=energy.node_count)), int).reshape(-1, energy.node_count)

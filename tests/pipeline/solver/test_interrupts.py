@@ -81,3 +81,14 @@ def test_a_first_run_on_two_threads(monkeypatch):
             break
         assert np.array_equal(solver.run().labels, wanted.labels), call
     assert call > 100
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_first_run_from_a_guessed_cut(any_guess):
+    value, labels = minimum(energy := random_grid((3, 3)))
+    for call in itertools.count():
+        solver = Solver(energy)
+        if not interrupted(solver.run, call, MemoryError):
+            break
+        assert (result := solver.run()).energy == value and np.array_equal(result.labels.ravel(), labels), call
+    assert call > 100

@@ -5,7 +5,7 @@ import pytest
 from oracles import grid_edges, minimum, random_edges
 from programs import ReducedProgram, normal_energy
 
-from pivotcut import Solver
+from pivotcut import Energy, Solver
 from pivotcut.kernels import thesis
 from pivotcut.kernels.layouts import Arcs, Lattice
 
@@ -88,6 +88,18 @@ def test_pivots_are_legal_on_every_lattice(force_lattice, shape, reach, wrapped,
         solver = Solver(energy, start_label=start_label)
         assert replay(solver)
         assert solver._engine.work.simplex.graph.net.offsets.size == degree
+
+
+def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess, any_layout):
+    rng, made, mixed, planted = np.random.default_rng(7), 0, 0, 0
+    for _ in range(100):
+        energy = normal_energy(rng, 10, random_edges(rng, 10))
+        solver = Solver(Energy(energy.unary * (rng.random((10, 1)) < 0.6), energy.edges, energy.pairwise))
+        check_forest(solver.energy, first := solver.basis())
+        mixed, planted = mixed + np.ptp(first.node_state.argmax(axis=1)), planted + first.depth.any()
+        made += len(replay(solver))
+        assert solver.run().energy == minimum(solver.energy)[0]
+    assert made > 300 and mixed > 40 and planted > 40
 
 
 def test_a_warm_run_makes_legal_pivots(rule):

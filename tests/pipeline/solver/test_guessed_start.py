@@ -1,0 +1,104 @@
+"""Runs that start from a guess at the cut. However bad the guess, the answer is the same."""
+
+import math
+import os
+import pickle
+
+import numpy as np
+import pytest
+from fractions_oracle import KINDS, Truth, wild_energy
+from oracles import certificate_of, certified, minimum, outside_minimum, random_energy, seeded_volume
+
+from pivotcut import Energy, Solver, read_log, solve
+from pivotcut.formats import progress
+from pivotcut.pipeline.jobs.verify import check_certificate
+from pivotcut.pipeline.simplex import crash, strategy
+from pivotcut.pipeline.simplex.problem import prepare
+
+
+def first_labels(energy):
+    return Solver(energy).run(max_pivots=0).labels
+
+
+def as_list(energy):
+    return Energy(energy.unary, energy.edges, energy.pairwise)
+
+
+def shuffled(energy):
+    order = np.random.default_rng(0).permutation(energy.node_count)
+    return Energy(energy.unary[np.argsort(order)], order[energy.edges], energy.pairwise)
+
+
+@pytest.mark.parametrize("form", [lambda energy: energy, as_list, shuffled])
+@pytest.mark.parametrize("scale", [1, 0.1])
+def test_a_seeded_volume_starts_near_its_cut(monkeypatch, form, scale):
+    monkeypatch.setattr(progress, "STEP", 3000)
+    energy = form(seeded_volume(scale=scale))
+    value, labels = outside_minimum(energy)
+    assert 0.1 < labels.mean() < 0.9 and (first_labels(energy).ravel() == labels).mean() > 0.98
+    for threads in (1, 2):
+        result = solve(energy, threads=threads)
+        assert np.array_equal(result.labels.ravel(), labels) and certified(energy, result) == pytest.approx(value)
+    assert result.pivots < Solver(energy, start_label=1).run().pivots / 2
+
+
+def test_small_objects_are_no_start_but_set_the_label():
+    unary, weights = np.zeros((24, 24, 24, 2), int), np.full((3, 24, 24, 24), 20)
+    unary[[0, 20], 0, 0, 1] = unary[-1, -1, -1, 0] = 900
+    weights[:, [0, 19, 20], 0, 0] = 1
+    energy = Energy.grid(unary, list(weights))
+    assert strategy.forecast(prepare(energy)).label == 0
+    assert first_labels(energy).all()
+
+
+def test_strong_terminals_on_weak_edges_start_at_their_own_choice():
+    rng = np.random.default_rng(0)
+    unary, edges = rng.integers(0, 999, (2000, 2)), rng.integers(0, 1000, (crash.LEAST_EDGES, 2)) + np.array([0, 1000])
+    weak, strong = (Energy(unary, edges, np.tile([0, width, width, 0], (len(edges), 1))) for width in (2, 200))
+    assert (first_labels(weak) == unary.argmin(axis=1)).mean() > 0.99 and np.ptp(first_labels(strong)) == 0
+    assert np.array_equal(solve(weak).labels, outside_minimum(weak)[1])
+
+
+@pytest.mark.parametrize(("price", "label"), [(2, 0), (9, 1)])
+def test_off_a_lattice_the_label_follows_what_can_flow(price, label):
+    """Many small gains, each of which needs one of a few dear nodes; and a constraint that nothing can pay."""
+    unary = np.array([[price, 0]] * 10 + [[0, 1]] * 40 + [[10**9 * (1 - label), 10**9 * label]])
+    energy = Energy(unary, [[10 + k, k % 10] for k in range(40)], [[0, 99, 0, 0]] * 40)
+    assert strategy.forecast(prepare(energy)).label == label == np.median(solve(energy, ties=label).labels)
+
+
+@pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
+def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind):
+    rng = np.random.default_rng(1)
+    for trial in range(150):
+        value, labels = minimum(energy := random_energy(rng, kind), trial % 2)
+        if value < math.inf:
+            stopped = (solver := Solver(energy, ties=trial % 2)).run(max_pivots=trial % 3)
+            assert stopped.lower_bound <= value <= stopped.energy
+            result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
+            assert np.array_equal(result.labels, labels) and certified(energy, result) == value
+    assert len(any_guess) > 80
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_guess_keeps_the_contract_for_floats(any_guess, kind):
+    rng = np.random.default_rng(2)
+    for _ in range(int(os.environ.get("PIVOTCUT_CONTRACT_ROUNDS", 60))):
+        if (truth := Truth(energy := wild_energy(rng, kind))).feasible:
+            truth.check(solve(energy))
+            certificate = certificate_of(energy)
+            assert check_certificate(energy, certificate) == float(truth.of(certificate.columns["labels"])[0])
+
+
+def test_a_guessed_run_is_logged_saved_and_edited_in_either_phase(tmp_path):
+    whole, path, log = solve(energy := seeded_volume()), tmp_path / "run.h5", tmp_path / "log.csv"
+    solver, phases = Solver(energy), set()
+    while solver.run(max_pivots=whole.pivots // 7, log=log, log_every=50, checkpoint=path).status != "optimal":
+        solver = Solver.load(path)
+        phases.add(solver._engine.work.simplex.graph.working_label)
+        (edited := Solver.load(path)).update_unary([7000], [[0, 9999]])
+        assert edited.run().energy == outside_minimum(edited.energy)[0]
+    rows = read_log(log)
+    assert phases == {0, 1} and np.array_equal(solver.run().labels, whole.labels)
+    assert (np.diff(rows["objective"]) <= 0).all() and (np.diff(rows["lower_bound"]) >= 0).all()
+    assert rows["objective"][-1].as_py() == rows["lower_bound"][-1].as_py() == whole.energy
