@@ -68,6 +68,7 @@ def _kill_and_resume(energy: pivotcut.Energy, flags: list[str], rng: random.Rand
     """Returns how many kills fell inside a write, and the largest share of extra pivots."""
     unbroken = pivotcut.relax(energy) if "--relax" in flags else pivotcut.solve(energy)
     command, landed, in_writes, most_pivots = [sys.executable, "-P", "-m", "pivotcut"], 0, 0, 0
+    span = None  # from the first save to the end, in a first run that is not killed
     with tempfile.TemporaryDirectory() as name:
         folder, saved = Path(name), Path(name, "run.h5")
         pivotcut.write(energy, folder / "grid.h5")
@@ -77,12 +78,15 @@ def _kill_and_resume(energy: pivotcut.Energy, flags: list[str], rng: random.Rand
             process = subprocess.Popen([*command, *solve, *flags], cwd=folder, stdout=subprocess.DEVNULL)
             while not saved.exists() and process.poll() is None:
                 time.sleep(0.001)
-            time.sleep(rng.uniform(0, 0.5))
+            began = time.perf_counter()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(span and rng.uniform(0, span))
             while landed % 2 and not list(folder.glob(".*.partial")) and process.poll() is None:
                 time.sleep(0.001)
             process.kill()
             if process.wait() != -9:
                 require(process.returncode == 0, "the solve failed")
+                span = span or time.perf_counter() - began
                 continue
             landed, in_writes = landed + 1, in_writes + bool(list(folder.glob(".*.partial")))
             resume = ["resume", saved.name, "--checkpoint-every", "60", "--threads", rng.choice("12"), "--json"]
@@ -98,8 +102,8 @@ def _kill_and_resume(energy: pivotcut.Energy, flags: list[str], rng: random.Rand
 
 def kills(options: Namespace) -> None:
     """SIGKILL at random moments, half of them aimed at a checkpoint's write; each run resumes on one thread or two."""
-    grid, rng = pivotcut.Energy.from_capacities(*thesis_grid(2.5, 800)), random.Random(0)
-    small = pivotcut.Energy.from_capacities(*thesis_grid(2.5, 400))
+    grid, rng = pivotcut.Energy.from_capacities(*thesis_grid(2.5, 1200)), random.Random(0)
+    small = pivotcut.Energy.from_capacities(*thesis_grid(2.5, 300))
     turned = np.random.default_rng(0).random((small.edge_count, 1)) < 0.1
     frustrated = pivotcut.Energy(
         small.unary, small.edges, np.where(turned, small.pairwise[:, [1, 0, 3, 2]], small.pairwise)
