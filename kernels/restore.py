@@ -14,8 +14,10 @@ def adopt_residuals(net: Lattice, start: int, stored: np.ndarray) -> None:
     for row in range(stored.shape[0]):
         for column in range(stored.shape[1]):
             node, arc = start + row, net.degree // 2 + column
-            onward, homeward = residual(net, node, arc), residual(net, head(net, node, arc), reverse(net, arc))
-            move(net, node, arc, onward - min(max(stored[at(row), at(column)], 0), onward + homeward))
+            onward, wanted = residual(net, node, arc), stored[at(row), at(column)]
+            if onward != wanted:
+                width = onward + residual(net, head(net, node, arc), reverse(net, arc))
+                move(net, node, arc, onward - min(max(wanted, 0), width))
 
 
 @kernel
@@ -26,20 +28,26 @@ def add_flows(net: Network, tail: np.ndarray, arcs: np.ndarray, flow: np.ndarray
 
 
 @kernel
-def plant_forest(net: Network, start: int, stop: int) -> bool:
-    """Find the children from `parent`, in a range. False unless it holds trees of one label each, within the range."""
+def plant_forest(net: Network, slab: tuple[int, int], start: int, stop: int) -> bool:
+    """Find the children from `parent`, in a range. False unless each parent is in the slab, with its child's label."""
     for node in range(start, stop):
         arc, (first, end) = parent_arc(net, node), arc_range(net, node)
         net.link[at(node)] = NONE
         if arc != NONE:
-            if not (first <= arc < end and start <= head(net, node, arc) < stop):
+            if not (first <= arc < end and slab[0] <= head(net, node, arc) < slab[1]):
                 return False
             if (net.level[at(node)] == FINAL) != (net.level[at(head(net, node, arc))] == FINAL):
                 return False
             toggle_child(net, head(net, node, arc), reverse(net, arc))
+    return True
+
+
+@kernel
+def walk_to_roots(net: Network, start: int, stop: int) -> bool:
+    """False if a walk from a range of a planted forest meets itself. `link` keeps which walk first passed a node."""
     for walker in range(start, stop):
         node = walker
-        while net.link[at(node)] == NONE and parent_arc(net, node) != NONE:
+        while parent_arc(net, node) != NONE and net.link[at(node)] == NONE:
             net.link[at(node)] = walker
             node = head(net, node, parent_arc(net, node))
         if net.link[at(node)] == walker:

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..access.archives import open_input
-from ..access.atomic import atomic, remove_partials
+from ..access.atomic import atomic, remove_partials, sync
 from ..arrays import Number
+from ..cores import side_by_side
 from ..energy import Energy
 from ..errors import InputError
 from ..progress import steps
@@ -100,7 +101,10 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], insta
             partial, CHECKPOINT, Stored(metadata, columns | {name: basis[name] for name in _COLUMNS}), _USER_BLOCK
         )
         with partial.open("r+b") as file:
-            line = f"{CHECKPOINT} {VERSIONS[CHECKPOINT]} sha256 {_digest(file, 'saving')}\n"
+            digest, _ = side_by_side(
+                [lambda: _digest(file, "saving"), lambda: sync(partial)]
+            )  # the disk works meanwhile
+            line = f"{CHECKPOINT} {VERSIONS[CHECKPOINT]} sha256 {digest}\n"
             file.seek(0)
             file.write(line.encode())
     remove_partials(Path(path))

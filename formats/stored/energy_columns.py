@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.reading.planes import gather_planes
+from ...kernels.reading.planes import gather_planes, mark_cells
 from ...kernels.survey import NO_OFFSETS, collect_offsets
 from ..arrays import Precision, as_costs, as_ids, as_number, frozen, narrowest, narrowest_for, precision_of
+from ..cores import map_blocks
 from ..energy import Energy, Pairs
 from ..errors import InputError
-from ..grid import EdgeIndex, Planes
+from ..grid import Planes
 from ..limits import check_size, require_memory
 from ..progress import steps
 from .schema import Lazy, Stored, narrowed
@@ -44,13 +45,16 @@ def as_planes(energy: Energy, least_fill: float = LEAST_FILL) -> Planes | None:
     dtype = np.result_type(*map(_compact_type, pairs.costs()))
     require_memory(nodes * len(found) * (1 + 2 * dtype.itemsize), "the planes of {:,} nodes", nodes)
     forward, backward = np.zeros((2, len(found), nodes), dtype)
-    offsets, taken, runs = np.array(found, np.int64), np.zeros(forward.size, bool), []
-    for _, block in energy.edge_blocks("finding the lattice"):
-        own = np.empty((block.tail.size, 3), np.int64)
-        if (count := gather_planes(block[:4], (offsets, forward, backward), taken, own)) < 0:
-            return None
-        runs.append(own[:count].copy())
-    return Planes(offsets, forward, backward, runs=np.concatenate(runs))
+    offsets, taken = np.array(found, np.int64), np.zeros(forward.size, bool)
+
+    def gather(edges: slice) -> np.ndarray:
+        runs = np.empty((edges.stop - edges.start, 3), np.int64)
+        count = gather_planes(energy.pairs_at(edges)[:4], (offsets, forward, backward), taken, runs)
+        return runs[:count].copy()
+
+    runs = map_blocks(gather, energy.edge_count, "finding the lattice")
+    without_a_cell = np.count_nonzero(taken) < energy.edge_count  # a loop, or a repeated pair
+    return None if without_a_cell else Planes(offsets, forward, backward, runs=np.concatenate(runs))
 
 
 def _compact_type(column: np.ndarray) -> np.dtype:
@@ -106,9 +110,19 @@ def _require_columns(columns: dict[str, np.ndarray], names: tuple[str, ...], siz
             raise InputError(f"the column {name} is missing, or is not a flat array {wanted}")
 
 
+def _wide(column: np.ndarray, name: str) -> np.ndarray:
+    """In blocks, so that Ctrl-C is heard and fresh pages are mapped on several cores."""
+    convert = as_ids if name in ("tail", "head", *RUN_COLUMNS) else as_costs
+    if column.itemsize >= 8 or (dtype := convert(column[:1], name).dtype) == column.dtype:
+        return convert(column, name)
+    wide = np.empty(column.size, dtype)
+    map_blocks(lambda part: np.copyto(wide[part], column[part]), column.size, "loading")
+    return wide
+
+
 def _widened(columns: dict[str, np.ndarray], names: tuple[str, ...]) -> list[np.ndarray]:
     """Takes the columns out one by one, so that the narrow ones can go."""
-    return [(as_ids if name in ("tail", "head", *RUN_COLUMNS) else as_costs)(columns.pop(name), name) for name in names]
+    return [_wide(columns.pop(name), name) for name in names]
 
 
 def _load_pairs(columns: dict[str, np.ndarray]) -> Pairs:
@@ -131,17 +145,14 @@ def _check_runs(planes: Planes, runs: np.ndarray) -> None:
     ):
         raise InputError("the runs name edges that the planes do not have; get a whole copy")
     check_size(planes.forward.shape[1], count := int(length.sum()))
-    taken, index = np.zeros(cells, bool), EdgeIndex(planes)
-    for part in steps(count, "loading"):
-        taken[index.cells(part)] = True
-    beyond = any(
-        taken[(plane + 1) * index.nodes - offset : (plane + 1) * index.nodes].any()
-        for plane, offset in enumerate(planes.offsets)
-    )
+    mark_cells(runs, taken := np.zeros(cells, bool))
+    by_node = taken.reshape(planes.forward.shape[::-1])
+    beyond = any(by_node[-offset:, plane].any() for plane, offset in enumerate(planes.offsets))
     if beyond or np.count_nonzero(taken) != count:
         raise InputError("the runs name an edge twice, or one past the last node; get a whole copy")
     for part in steps(cells, "loading"):
-        if any(costs.reshape(-1)[part][~taken[part]].any() for costs in planes.costs()):
+        nodes, plane = np.divmod(np.flatnonzero(~taken[part]) + part.start, planes.offsets.size or 1)
+        if any(costs[plane, nodes].any() for costs in planes.costs()):
             raise InputError("a cell of the planes has a capacity, but the runs list no edge there; get a whole copy")
 
 

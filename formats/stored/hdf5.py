@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import h5py
 
 _LIBRARY_VERSION = ("v110", "v110")  # the first whose own structures all carry checksums
+_STEPS_A_WRITE = 4  # each call of h5py costs as much as copying half a megabyte
 
 
 class _PatientFile(io.FileIO):
@@ -54,7 +55,9 @@ def _write_columns(file: "h5py.File", columns: dict[str, Any], checksums: bool, 
     for rows, group in groups.items():
         width = max(column.size // (rows or 1) for _, column in group) or 1
         height = max((dataset.chunks or (1,))[0] for dataset, _ in group)
-        for part in steps(-(-rows // height), "writing" if checksums else "saving", width * height):
+        for part in steps(
+            -(-rows // height), "writing" if checksums else "saving", -(-width * height // _STEPS_A_WRITE)
+        ):
             whole_chunks = slice(part.start * height, part.stop * height)
             for dataset, column in group:
                 if column.size and not target.error:

@@ -268,9 +268,10 @@ class Engine:
     def save(self, path: PathLike) -> None:
         from ...formats.stored.checkpoint import encode_instance, write_checkpoint
 
-        stored = self.checkpoint()
-        if self.encoded is None or self.encoded[0] is not stored.energy:
-            self.encoded = stored.energy, encode_instance(stored.energy)
+        with limited_cores(self.threads):
+            stored = self.checkpoint()
+            if self.encoded is None or self.encoded[0] is not stored.energy:
+                self.encoded = stored.energy, encode_instance(stored.energy)
         write_checkpoint(stored, path, self.encoded[1])
 
     def __reduce__(self) -> tuple[Any, ...]:

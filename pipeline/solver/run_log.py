@@ -92,8 +92,8 @@ class RunLog:
         ]
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
-    def _current_row(self, simplex: Simplex) -> pa.RecordBatch:
-        objective, bound = simplex.standing()
+    def _current_row(self, simplex: Simplex, standing: tuple[Number, Number] | None = None) -> pa.RecordBatch:
+        objective, bound = standing or simplex.standing()
         self.best_bound = max(self.best_bound, bound)
         root_steps, edge_steps, recolorings, active = simplex.counts()[:, None].copy()
         return self._batch(
@@ -164,14 +164,15 @@ class RunLog:
 
     def finish(self, simplex: Simplex, result: Result) -> None:
         """Write the last row, with the result's status; it takes the place of an earlier row for the same pivot."""
-        last, rows = self._current_row(simplex), self.waiting
+        optimum = (result.energy, result.lower_bound) if result.status == "optimal" else None
+        last, rows = self._current_row(simplex, optimum), self.waiting
         if rows is not None and rows.num_rows and rows["pivots"][-1].as_py() == result.pivots:
             last, self.waiting = rows[-1:], rows[:-1]
         elif self.writer and self.logged_pivots == result.pivots:
             last = self.writer.take_back_last_row()
         self.flush()
         row = last.to_pylist()[0] | {"status": result.status, "seconds": result.seconds}
-        if result.status == "optimal":
+        if optimum:
             row |= {"objective": self.shown(result.energy), "lower_bound": self.shown(result.lower_bound)}
         self.waiting = pa.RecordBatch.from_pylist([row], self.schema)
         self.flush()

@@ -169,17 +169,18 @@ def restore(snapshot: Snapshot, energy: Energy, rule: str, threads: int) -> Simp
     problem, nodes = _problem(snapshot, energy, rule), energy.node_count
     label, dense = int(snapshot.working_label) if rule == "level" else 1, forecast(problem).dense
     graph = build_graph(problem, label if snapshot.offsets is None else 1 - snapshot.mirrored)
-    graph.working_label = label
+    graph.working_label, net = label, graph.net
     parts = list(itertools.starmap(range, itertools.pairwise([*(snapshot.slabs or [0]), nodes])))
     team = Slabs(graph, parts, dense, threads) if snapshot.slabs else None
     (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(graph, snapshot)
     for part in parts:
-        own = slice(part.start, part.stop)
-        graph.levels[own] = snapshot.level[own]
-        np.minimum(graph.levels[own], len(part) + 1, out=graph.levels[own])
-    np.putmask(graph.levels, snapshot.labels != label, FINAL)
-    for part in parts:
-        _require(restoring.plant_forest(graph.net, part.start, part.stop), "the parents are no forest of the labels")
+        for own in steps(slice(part.start, part.stop), "loading"):
+            levels = np.minimum(snapshot.level[own].astype(np.int32), len(part) + 1)
+            np.maximum(levels, (snapshot.labels[own] != label) * np.int32(FINAL), out=graph.levels[own])
+    for slab in ((part.start, part.stop) for part in parts):
+        planted = all(restoring.plant_forest(net, slab, own.start, own.stop) for own in steps(slice(*slab), "loading"))
+        walks = (restoring.walk_to_roots(net, own.start, own.stop) for own in steps(slice(*slab), "loading"))
+        _require(planted and all(walks), "the parents are no forest of the labels")
     for own in steps(nodes, "loading"):
         restoring.fill_cut(graph.working_view, own.start, own.stop)
 

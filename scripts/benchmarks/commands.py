@@ -125,7 +125,7 @@ def checkpoint(options: Namespace) -> None:
     )
     for name in _names(options):
         energy = _volume(name, options.scale)
-        (solver := pivotcut.Solver(energy, threads=1)).run(pivotcut.solve(energy, threads=1).pivots // 2)
+        (solver := pivotcut.Solver(energy)).run(pivotcut.solve(energy, threads=1).pivots // 2)
         with tempfile.TemporaryDirectory() as folder:
 
             def first_save(solver: pivotcut.Solver = solver, path: Path = Path(folder, "run.h5")) -> None:
