@@ -35,6 +35,12 @@ def reporting(reporter: Reporter) -> Iterator[None]:
         _reporter.reset(token)
 
 
+def after_each_step(act: Callable[[], object]) -> contextlib.AbstractContextManager[None]:
+    """Without silencing whoever hears of the steps now."""
+    outer = _reporter.get()
+    return reporting(lambda *step: (act(), outer and outer(*step)))
+
+
 def say(text: object, stream: IO[str] | None = None) -> None:
     """Print one line, above any progress bar. Whatever a name in it holds stays text."""
     stream = stream or sys.stdout

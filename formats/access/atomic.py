@@ -5,14 +5,17 @@ import os
 import secrets
 import shutil
 import stat
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 from ..errors import InputError, OutputError, naming
+from ..progress import after_each_step
 from .paths import PARTIAL, real, shortened
 
 T = TypeVar("T")
+SECONDS_UNSYNCED = 0.25
 
 
 @contextlib.contextmanager
@@ -88,13 +91,27 @@ def sync(path: Path) -> None:
             os.close(handle)
 
 
+def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
+    """Nothing can interrupt a sync, so no one of them may have gigabytes to write."""
+    due = time.monotonic() + SECONDS_UNSYNCED
+
+    def catch_up() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            sync(path)
+            due = time.monotonic() + SECONDS_UNSYNCED
+
+    return after_each_step(catch_up)
+
+
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A file to fill, which is synced and takes the name `path` if all goes well, and is removed if not."""
     with writing(path):
         target, partial = _beside(path)
         try:
-            yield partial
+            with _synced_as_it_grows(partial):
+                yield partial
             sync(partial)
             _keep_access(target, partial)
             partial.replace(target)

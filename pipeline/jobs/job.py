@@ -43,7 +43,7 @@ class Job(NamedTuple):
     def resume(cls, name: str, checkpoint: Path, threads: int | None = None) -> Self:
         from ...formats.stored.checkpoint import read_checkpoint
 
-        with naming(checkpoint):
+        with naming(checkpoint), limited_cores(threads):
             stored = read_checkpoint(checkpoint)
             make_engine = partial(Engine.restored, stored, threads)
             job = cls(name, Relaxer(stored.energy, make_engine) if stored.options["relax"] else make_engine())

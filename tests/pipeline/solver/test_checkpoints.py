@@ -11,6 +11,7 @@ from oracles import minimum, random_energy, random_grid
 import pivotcut
 from pivotcut import InputError, Solver, solve
 from pivotcut.formats import limits, progress
+from pivotcut.formats.access import atomic
 from pivotcut.formats.stored.checkpoint import read_checkpoint, write_checkpoint
 from pivotcut.formats.stored.result_files import read_certificate
 from pivotcut.pipeline.jobs import footprint
@@ -183,3 +184,13 @@ def test_each_long_pass_reports_and_can_be_left_without_a_trace(tmp_path, monkey
         with progress.reporting(interrupt), pytest.raises(KeyboardInterrupt):
             work()
         assert {each.name for each in tmp_path.iterdir()} == {"run.h5", "result.h5"} and Solver.load(path)
+
+
+def test_a_long_write_is_synced_as_it_grows_and_still_reports(tmp_path, monkeypatch):
+    events = []
+    monkeypatch.setattr(atomic, "SECONDS_UNSYNCED", 0)
+    monkeypatch.setattr(atomic, "sync", lambda path: events.append(path.stat().st_size))
+    with progress.reporting(lambda phase, done, total: events.append(phase)), atomic.atomic(tmp_path / "a") as partial:
+        for part in progress.steps(2, "writing", progress.STEP):
+            partial.write_bytes(b"x" * part.stop)
+    assert events[:5] == [1, "writing", 2, "writing", 2]
