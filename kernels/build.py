@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from .jit import at, kernel, wide
+from .jit import at, kernel, prefetch, wide
 from .survey import NODES_A_BLOCK
 from .units import Scale, in_units
+
+EDGES_AHEAD = 24  # an edge's arcs lie anywhere in memory, so their places are fetched this early
 
 
 @kernel
@@ -78,6 +80,10 @@ def fill_arcs(
     """`cursors` holds the place of each node's next arc."""
     tail, head, forward, backward = edges
     for edge in range(tail.size):
+        later = at(min(edge + EDGES_AHEAD, tail.size - 1))
+        for place in (wide(cursors[at(tail[later])]), wide(cursors[at(head[later])])):
+            prefetch(ends, 2 * place)
+            prefetch(values, place)
         u, v = tail[edge], head[edge]
         if u == v:
             edge_arcs[edge] = -1

@@ -75,6 +75,10 @@ def at(index: int) -> int:
     return index
 
 
+def prefetch(array: np.ndarray, index: int) -> None:
+    """Start to bring an entry into the cache. The index may be out of range."""
+
+
 def lowest_bit(mask: int) -> int:
     return int(mask & -mask).bit_length() - 1
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
 from numba import types
-from numba.core import caching, compiler, serialize
+from numba.core import caching, cgutils, compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin, overload, type_callable
 
@@ -44,6 +45,21 @@ def _type_lowest_bit(context: Any) -> Any:
 @lower_builtin(jit.lowest_bit, types.int64)
 def _lower_lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+
+@type_callable(jit.prefetch)
+def _type_prefetch(context: Any) -> Any:
+    return lambda array, index: types.none
+
+
+@lower_builtin(jit.prefetch, types.Array, types.Integer)
+def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    entry = builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.int64)])
+    operands = [builder.bitcast(entry, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))]  # read, keep, data
+    kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
+    return context.get_dummy_value()
 
 
 def _declare_helpers() -> None:
