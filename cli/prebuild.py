@@ -14,12 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..formats.arrays import frozen
 from ..formats.energy import Energy
 from ..formats.instances.catalog import read
 from ..formats.stored.energy_columns import as_planes
 from ..kernels import collect
 from ..kernels.crash import grow_forest
 from ..kernels.native import cache
+from ..kernels.reading.planes import mark_cells
 from ..pipeline.reductions.moves import expand
 from ..pipeline.reductions.network_cut import min_cut
 from ..pipeline.reductions.parametric import sweep
@@ -93,6 +95,7 @@ def _lattices(number: type) -> None:
 def _compact(number: type) -> None:
     for weight in (100, 200, 1000, 40_000, 100_000) if number is int else (0.1, 0.5):
         as_planes(Energy(np.zeros((2, 2), np.int32), [[0, 1]], np.array([[0, weight, weight, 0]], _KINDS[number])))
+    mark_cells(frozen(np.zeros((1, 3), np.int64)), np.zeros(1, bool))
 
 
 def _arcs(number: type) -> None:
