@@ -180,7 +180,8 @@ class MultiLabel:
         cycle = list(itertools.combinations(range(self.count), 1 if moves == "expansion" else 2))
         energies, settled = [self.energy], 0  # `settled` counts the latest moves, none of which could gain again
         capacities = self.network[2]
-        keep = self.keeps_flows and moves == "expansion" and fits_in_memory(2 * self.count * capacities.nbytes)
+        reused = self.keeps_flows and moves == "expansion" and max_cycles != 1
+        keep = reused and fits_in_memory(2 * self.count * capacities.nbytes)
         flows = np.zeros((len(cycle), capacities.size * keep), capacities.dtype)
         for number in itertools.count() if max_cycles is None else range(max_cycles * len(cycle)):
             if settled == len(cycle):
