@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import at, kernel, prefetch, wide
+from .jit import kernel, wide
+from .machine import at, prefetch
 from .survey import NODES_A_BLOCK
 from .units import Scale, in_units
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import at, kernel
+from .jit import kernel
+from .machine import at
 
 
 @kernel

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .forest import parent_arc
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, wide
+from .machine import at
 from .layouts import FINAL, NONE, Network, arc_range, excess, head, residual, reverse, toggle_child
 from .warm import move
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, wide
+from .machine import at
 from .layouts import FINAL, Network, arc_range, excess, residual
 from .sums import Total, add
 from .units import Scale, in_units

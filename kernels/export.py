@@ -3,7 +3,8 @@
 import numpy as np
 
 from .forest import parent_arc
-from .jit import at, kernel, wide
+from .jit import kernel, wide
+from .machine import at
 from .layouts import NONE, Network, arc_slot, head, reverse, reverse_slot
 
 

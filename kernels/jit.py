@@ -1,20 +1,53 @@
-"""How kernels are declared. Importing one does not import Numba: `native/` finds or makes its code on first call."""
+"""How kernels are declared. Importing one does not import Numba: `native/` finds or makes its code on first call.
 
+    @kernel   a loop over arrays. It is compiled for each set of types that it meets, with vector instructions unless
+              it is a `scalar_kernel`.
+    @driver   a kernel that only chooses and calls others. It sees an array as a `Column`, whose type is a value, so
+              it is compiled once.
+    @inline   a helper, which is compiled into its callers.
+
+Python and compiled code call a kernel alike. Compiled code finds its callee at the first call, so only the variants
+that run are ever compiled. Such a callee returns None, a number, or a tuple of numbers, as its annotation says.
+"""
+
+import ctypes
 import functools
 from collections.abc import Callable
-from types import BuiltinFunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R", bound=type[ctypes.Structure])
 
-# Helpers that Numba has yet to be told of, each with a function from Numba's argument types to the body to compile.
-undeclared: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
+# What Numba has yet to be told of: kernels, and helpers with a function from Numba's argument types to their body.
+undeclared: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
+
+# A kind is a number type: its size in bytes, plus these flags.
+UNSIGNED, FLOATING = 16, 32
+INT8, INT16, INT32, INT64, UINT8, UINT32, FLOAT32, FLOAT64 = 1, 2, 4, 8, 17, 20, 36, 40
 
 
 class Fixed(int):
     """An argument whose value is compiled in. Numba sees any integer, and LLVM then makes code for this one."""
+
+
+class Choice(NamedTuple):
+    """A driver's integer that reaches a kernel as Fixed."""
+
+    value: int
+
+
+class Column(NamedTuple):
+    """A driver's flat array, which reaches a kernel as an array of its kind."""
+
+    address: int
+    size: int
+    kind: int
+
+
+def dtype_of(kind: int) -> np.dtype:
+    return np.dtype(f"{'iuf'[kind // UNSIGNED]}{kind % UNSIGNED}")
 
 
 def _no_variant(*arguments: Any) -> Any:
@@ -24,31 +57,47 @@ def _no_variant(*arguments: Any) -> Any:
 class Kernel:
     """An entry point that runs without the GIL. A variant answers NotImplemented to types that are not its own."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], role: str) -> None:
         functools.update_wrapper(self, function)
-        self.py_func = function
+        self.py_func, self.role = function, role
         self.latest: Callable[..., Any] = _no_variant
-        self.variants: dict[str, Callable[..., Any]] = {}
+        self.entries: list[Callable[..., Any]] = []
+        undeclared.append((self, None))
 
     def __call__(self, *arguments: Any) -> Any:
         result = self.latest(*arguments)
         return self._call_another(arguments) if result is NotImplemented else result
 
     def _call_another(self, arguments: tuple[Any, ...]) -> Any:
-        for variant in tuple(self.variants.values()):
-            if isinstance(variant, BuiltinFunctionType) and (result := variant(*arguments)) is not NotImplemented:
-                self.latest = variant
+        for entry in tuple(self.entries):
+            if (result := entry(*arguments)) is not NotImplemented:
+                self.latest = entry
                 return result
-        from .native.loader import variant_for
+        from .native.loader import entry_for
 
-        self.latest = variant = variant_for(self.py_func, self.variants, arguments)
-        result = variant(*arguments)
-        assert result is not NotImplemented
+        self.latest = entry = entry_for(self, arguments)
+        self.entries.append(entry)
+        if (result := entry(*arguments)) is NotImplemented:
+            raise TypeError(f"{self.py_func.__name__} takes numbers of 64 bits, and aligned arrays in native order")
         return result
 
 
 def kernel(function: F) -> F:
-    return cast(F, Kernel(function))
+    return cast(F, Kernel(function, "vector"))
+
+
+def scalar_kernel(function: F) -> F:
+    """For a walk through a graph, where a vector over a node's few arcs only delays the branch that waits for it."""
+    return cast(F, Kernel(function, "scalar"))
+
+
+def estimating_kernel(function: F) -> F:
+    """For float sums whose order is free, which lets them use vector instructions."""
+    return cast(F, Kernel(function, "estimating"))
+
+
+def driver(function: F) -> F:
+    return cast(F, Kernel(function, "driver"))
 
 
 def by_type(choose: Callable[..., Any]) -> Callable[[F], F]:
@@ -62,25 +111,18 @@ def by_type(choose: Callable[..., Any]) -> Callable[[F], F]:
 
 
 def inline(function: F) -> F:
-    """Declare a helper that is inlined into the kernels that call it."""
     return by_type(lambda *types: function)(function)
+
+
+def record(structure: R) -> R:
+    """Lay out a class's int and float fields, so that Python and kernels both read and write them by name."""
+    numbers = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double}
+    structure._fields_ = [(name, numbers[kind]) for name, kind in structure.__annotations__.items()]
+    return structure
 
 
 def is_float_type(numba_type: Any) -> bool:
     return bool(numba_type.name.startswith("float"))
-
-
-def at(index: int) -> int:
-    """An index known not to be negative, which spares Numba's wrap-around check."""
-    return index
-
-
-def prefetch(array: np.ndarray, index: int) -> None:
-    """Start to bring an entry into the cache. The index may be out of range."""
-
-
-def lowest_bit(mask: int) -> int:
-    return int(mask & -mask).bit_length() - 1
 
 
 wide = cast(Callable[[Any], int], np.int64)

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Fixed, at, by_type, inline, lowest_bit, wide
+from .jit import Fixed, by_type, inline, wide
+from .machine import at, lowest_bit
 
 NONE = -1
 FINAL = 2**31 - 1

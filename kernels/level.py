@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from .forest import append_children, detach, parent_arc, rehang
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, scalar_kernel, wide
+from .machine import at
 from .layouts import (
     FINAL,
     NONE,
@@ -231,12 +232,12 @@ def pivot(net: Network, buckets: np.ndarray, tally: Tally, max_pivots: int, last
     return pivots
 
 
-@kernel
+@scalar_kernel
 def run_level_rule(net: Network, buckets: np.ndarray, tally: Tally, max_pivots: int, last_in_first_out: bool) -> int:
     return pivot(net, buckets, tally, max_pivots, last_in_first_out)
 
 
-@kernel
+@scalar_kernel
 def start_levels(net: Network, buckets: np.ndarray, tally: Tally, start: int, stop: int) -> None:
     """Levels and queue for the slack basis on a range of nodes: level 1 where there is excess, else 0."""
     first, active = NONE, 0
@@ -253,7 +254,7 @@ def start_levels(net: Network, buckets: np.ndarray, tally: Tally, start: int, st
     tally.counts[ACTIVE], tally.counts[TOP_LEVEL] = active, 1
 
 
-@kernel
+@scalar_kernel
 def fill_queues(net: Network, buckets: np.ndarray, tally: Tally, candidates: np.ndarray) -> None:
     """Queue, in order, those of the distinct `candidates` that are active. The queues must be empty."""
     active = top_level = 0
@@ -267,7 +268,7 @@ def fill_queues(net: Network, buckets: np.ndarray, tally: Tally, candidates: np.
     tally.counts[ACTIVE], tally.counts[TOP_LEVEL] = active, top_level
 
 
-@kernel
+@scalar_kernel
 def list_queues(link: np.ndarray, buckets: np.ndarray, top_level: int, out: np.ndarray) -> None:
     """Write the active nodes to `out` in the order that `fill_queues` restores."""
     size = 0
@@ -279,7 +280,7 @@ def list_queues(link: np.ndarray, buckets: np.ndarray, top_level: int, out: np.n
             node = link[node]
 
 
-@kernel
+@scalar_kernel
 def restart_levels(level: np.ndarray, buckets: np.ndarray, exchange: bool) -> None:
     """Put the nodes that are not FINAL at level 0, or, to work on the other label, those that are. No queue is left."""
     population = highest = np.int32(0)

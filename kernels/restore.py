@@ -3,7 +3,8 @@
 import numpy as np
 
 from .forest import parent_arc
-from .jit import at, kernel, wide
+from .jit import kernel, wide
+from .machine import at
 from .layouts import FINAL, NONE, Lattice, Network, arc_range, excess, head, residual, reverse, toggle_child
 from .warm import move
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import at, kernel, wide
+from .jit import kernel, wide
+from .machine import at
 
 # The count of keys, the latest node, masks of the keys at it, so far, and before its run, and whether any clashed.
 Order = tuple[int, int, int, int, int, int]

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import at, inline
+from .jit import inline
+from .machine import at
 from .layouts import NONE
 from .sums import add
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from .forest import append_children, detach, parent_arc, rehang
 from .heap import Heap, set_key
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, wide
+from .machine import at
 from .layouts import FINAL, NONE, Network, arc_range, arc_slot, excess, head, reverse, reverse_slot, send, set_excess
 from .tally import ACTIVE, BUDGET, NODE_VARIABLE, Tally, lower_objective, raise_bound, record_pivot
 

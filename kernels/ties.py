@@ -5,7 +5,8 @@ The mirror view gives the one with the fewest 0s. The basis is left as it is.
 
 import numpy as np
 
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, wide
+from .machine import at
 from .layouts import FINAL, NONE, Network, arc_range, arcs_behind, excess, head, residual, reverse
 
 # States of a node. They fit a byte array, and the lowest bit is the label. CONFIRMED lasts only within `revise`.

@@ -6,7 +6,8 @@ These kernels work on the view in which FINAL means label 0. `unsettled[u]` is s
 import numpy as np
 
 from .forest import detach, parent_arc
-from .jit import at, inline, kernel, wide
+from .jit import inline, kernel, wide
+from .machine import at
 from .layouts import FINAL, NONE, Network, excess, head, residual, reverse, send, set_excess, set_residuals
 
 

@@ -11,33 +11,52 @@ from typing import Any
 
 KERNELS = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 PREBUILT = os.path.join(KERNELS, "native", "prebuilt")  # filled while a wheel is built
-_GENERATORS = ("native/compiler", "native/entry")
+_IMPORT = re.compile(rb"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
+def _read(path: str) -> bytes | None:
+    """Through this module's loader, which reads inside a zip file too."""
+    try:
+        return __spec__.loader.get_data(path)  # type: ignore[union-attr]
+    except OSError:
+        return None
+
+
 @functools.cache
-def _source_digest(module: str) -> bytes:
-    """Covers a module of `kernels/` and all that it imports from there, since their helpers are inlined into it."""
-    with open(os.path.join(KERNELS, f"{module}.py"), "rb") as file:
-        source = file.read()
-    imported = [] if module in _GENERATORS else re.findall(r"\nfrom \.(\.?)(\w+) import", source.decode())
-    names = (name if above else os.path.join(os.path.dirname(module), name) for above, name in imported)
-    return hashlib.sha256(b"".join((source, *map(_source_digest, names)))).digest()
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """The digest of a module of `kernels/`, and the modules that its imports may name."""
+    if (source := _read(os.path.join(KERNELS, *module.split(".")) + ".py")) is None:
+        return b"", []
+    imported = []
+    for dots, home, names in _IMPORT.findall(source):
+        home = ".".join(filter(None, (*module.split(".")[: -len(dots)], home.decode())))
+        is_package = not home or _read(os.path.join(KERNELS, *home.split("."), "__init__.py")) is not None
+        imported += [f"{home}.{name}".lstrip(".") for name in re.findall(r"\w+", names.decode())] if is_package else [home]
+    return hashlib.sha256(source).digest(), imported
+
+
+@functools.cache
+def source_digest(module: str) -> str:
+    """Covers a module, the compiler, and all that those import, since helpers are inlined."""
+    reached = [module, "native.compiler"]
+    for name in reached:
+        reached += [other for other in dict.fromkeys(_source(name)[1]) if other not in reached]
+    return hashlib.sha256(b"".join(_source(name)[0] for name in reached)).hexdigest()
 
 
 def key_of(function: Callable[..., Any], *details: object) -> str:
     """All that a function's code depends on: its source, the platform, and `details`."""
-    module = function.__module__.rpartition(".kernels.")[2].replace(".", "/")
-    source = hashlib.sha256(b"".join(map(_source_digest, (module, *_GENERATORS))))
+    source = source_digest(function.__module__.rpartition(".kernels.")[2])
     machine = os.uname().machine if hasattr(os, "uname") else os.environ.get("PROCESSOR_ARCHITECTURE")
-    return " ".join(map(str, (function.__name__, source.hexdigest(), sys.platform, machine, *details)))
+    return " ".join(map(str, (function.__name__, source, sys.platform, machine, *details)))
 
 
 def _folders() -> list[str]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [os.path.join(chosen, "pivotcut")]
-    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [os.path.join(KERNELS, "__pycache__"), os.path.join(own, "pivotcut")]
+    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # stays relative if there is no home
+    return [os.path.join(KERNELS, "__pycache__"), *([os.path.join(own, "pivotcut")] if os.path.isabs(own) else [])]
 
 
 def _file_name(key: str) -> str:
@@ -51,12 +70,8 @@ def _seal(key: str, content: bytes) -> bytes:
 def stored(key: str) -> Iterator[bytes]:
     """The content of each whole file that was made for this key."""
     for folder in (PREBUILT, *_folders()):
-        try:
-            with open(os.path.join(folder, _file_name(key)), "rb") as file:
-                seal, content = file.read(_DIGEST_BYTES), file.read()
-        except OSError:
-            continue
-        if seal == _seal(key, content):
+        data = _read(os.path.join(folder, _file_name(key))) or b""
+        if data[:_DIGEST_BYTES] == _seal(key, content := data[_DIGEST_BYTES:]):
             yield content
 
 

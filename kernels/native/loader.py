@@ -1,42 +1,49 @@
-"""Running a kernel's stored object code, without Numba. On any doubt, plain Numba runs the kernel instead.
+"""Running a kernel's stored object code, without Numba.
 
-Stored code is a line with the processor features that it needs, a line with its entry's name and the functions of
-Python that it calls, and an object file. `entry.py` writes that entry, which checks every argument.
+Stored code is a line with the processor features that it needs, a line with its entry's name and the symbols that it
+uses, and an object file. The entry is Python's way in; other kernels call the entry's name plus "_body".
 """
 
 import ctypes
 import functools
+import importlib
+import mmap
 import os
+import pickle
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..jit import Fixed
+from ..jit import Kernel
 from . import cache
+from .forms import Form, form_of, settled, spelled
 
 # What an entry assumes of the structs of Python and NumPy.
 _LAYOUTS = object.__basicsize__, ctypes.sizeof(ctypes.c_void_p), np.__version__.partition(".")[0]
 _METH_FASTCALL = 0x80
 _lock = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit code that is half loaded
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 class _MethodDef(ctypes.Structure):
     _fields_ = (("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p))
 
 
-def signature(value: Any) -> str:
-    """Text that differs wherever the code for two arguments would."""
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        return f"{value.dtype.str}:{value.ndim}:{flags.c_contiguous:d}{flags.aligned:d}{flags.writeable:d}"
-    if isinstance(value, tuple):
-        return f"{type(value).__name__}({','.join(map(signature, value))})"
-    if isinstance(value, Fixed):
-        return str(value)
-    return "int" if isinstance(value, int | np.integer) else "float" if isinstance(value, float) else repr(type(value))
+class Variant(NamedTuple):
+    entry: Callable[..., Any]
+    body: int
+
+
+_variants: dict[str, Variant] = {}
+
+
+def _keep_forever(value: object) -> None:
+    """Machine code only borrows it, and may still read it as Python's exit takes all else down."""
+    ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))(value)
 
 
 @functools.cache
@@ -44,67 +51,82 @@ def host_features() -> frozenset[str]:
     return frozenset(name for name, present in llvm.get_host_cpu_features().items() if present)
 
 
+def _require_executable_memory() -> None:
+    """LLVM does not notice that it was refused, and the first call would end the process."""
+    try:
+        if hasattr(mmap, "PROT_EXEC"):
+            with mmap.mmap(-1, mmap.PAGESIZE, flags=mmap.MAP_PRIVATE) as page:
+                address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+                if ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(len(page)), mmap.PROT_READ | mmap.PROT_EXEC):
+                    raise PermissionError
+    except PermissionError:
+        raise PermissionError(
+            "pivotcut loads machine code, and this process may not make memory executable; "
+            "lift that limit, which systemd calls MemoryDenyWriteExecute"
+        ) from None
+
+
 @functools.cache
 def _engine() -> Any:
+    _require_executable_memory()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    system: Any = ctypes.CDLL("kernel32" if os.name == "nt" else None)
+    yielding = system.SwitchToThread if os.name == "nt" else system.sched_yield
+    llvm.add_symbol("pivotcut_yield", ctypes.cast(yielding, ctypes.c_void_p).value)
+    llvm.add_symbol("pivotcut_link", id(_link_call))
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    _keep_forever((engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine), _link_call))
+    return engine
 
 
-def _link(stored: bytes) -> Callable[..., Any] | None:
-    """A built-in function, or None if this processor lacks a feature that the code uses."""
+def _load(stored: bytes) -> Variant | None:
+    """None if this processor lacks a feature that the code uses."""
     features, symbols, code = stored.split(b"\n", 2)
     if not host_features().issuperset(features.decode().split()):
         return None
-    entry, *called = symbols.decode().split()
+    engine, (entry, *called) = _engine(), symbols.decode().split()
     for name in called:  # LLVM would end the process over a name that it cannot find
-        llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
-    engine = _engine()
+        if name.startswith("Py"):
+            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    if not (address := engine.get_function_address(entry)):
-        return None
-    method = _MethodDef(entry.encode(), address, _METH_FASTCALL)
-    # A built-in function only borrows these, and reads its definition even as Python's exit takes it down.
-    ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))((method, engine))
+    _keep_forever(method := _MethodDef(entry.encode(), engine.get_function_address(entry), _METH_FASTCALL))
     prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-    return prototype(("PyCFunction_NewEx", ctypes.pythonapi))(
-        ctypes.addressof(method), (np.ndarray, NotImplemented), None
-    )
+    bound = np.ndarray, NotImplemented, IndexError
+    function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.addressof(method), bound, None)
+    return Variant(function, engine.get_function_address(f"{entry}_body"))
 
 
-def _native(function: Callable[..., Any], types: str, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
-    key = cache.key_of(function, *_LAYOUTS, types)
-    for stored in cache.stored(key):
-        if linked := _link(stored):
-            return linked
-    from .compiler import object_code
-
-    cache.store(key, stored := object_code(function, arguments, host_features()))
-    return _link(stored)
+def key_for(kernel: Kernel, arguments: Form) -> str:
+    checked = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+    return cache.key_of(kernel.py_func, *_LAYOUTS, checked, spelled(arguments))
 
 
-def _wants_numba() -> bool:
-    return any(os.environ.get(name, "0") not in ("", "0") for name in ("NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"))
+def _variant(kernel: Kernel, arguments: Form) -> Variant:
+    key = key_for(kernel, arguments)
+    with _lock:
+        _engine()
+        if not (variant := _variants.get(key) or next(filter(None, map(_load, cache.stored(key))), None)):
+            from .compiler import object_code
+
+            cache.store(key, stored := object_code(kernel, arguments, host_features()))
+            variant = _load(stored)
+            assert variant
+        _variants[key] = variant
+    return variant
 
 
-def variant_for(
-    function: Callable[..., Any], known: dict[str, Callable[..., Any]], arguments: tuple[Any, ...]
-) -> Callable[..., Any]:
-    """What runs `function` on arguments of these types. `known` keeps the answers."""
-    types = signature(arguments)
-    if types not in known:
-        with _lock:
-            try:
-                variant = known.get(types) or (None if _wants_numba() else _native(function, types, arguments))
-            except MemoryError:
-                raise
-            except Exception:  # a fault in the kernel itself shows again, under plain Numba
-                variant = None
-            if variant is None:
-                from .compiler import dispatcher
+def entry_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    return _variant(kernel, form_of(arguments, kernel.role == "driver")).entry
 
-                variant = dispatcher(function)
-            known[types] = variant
-    return known[types]
+
+def _link_call(first: int, key: int, description: int, length: int, tags: int) -> None:
+    """Add the variant for its tags to the list of a call in compiled code. `calls.py` makes those."""
+    module, name, arguments, count = pickle.loads(ctypes.string_at(description, length))
+    kernel = getattr(importlib.import_module(module), name)
+    body = _variant(kernel, settled(arguments, iter((ctypes.c_int64 * count).from_address(tags)[:]))).body
+    with _lock:
+        head = ctypes.c_int64.from_address(first)
+        _keep_forever(link := (ctypes.c_int64 * 3)(key, body, head.value))
+        head.value = ctypes.addressof(link)

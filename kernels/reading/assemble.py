@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import at, inline, kernel, wide
+from ..jit import inline, kernel, wide
+from ..machine import at
 from ..sums import Total, add
 
 # What `walk_uai` found.

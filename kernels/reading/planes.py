@@ -5,7 +5,8 @@ A *run* is a row (first code, stride, count) of edges in order.
 
 import numpy as np
 
-from ..jit import at, kernel, wide
+from ..jit import kernel, wide
+from ..machine import at
 
 
 @kernel

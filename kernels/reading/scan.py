@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import at, inline, kernel, wide
+from ..jit import inline, kernel, wide
+from ..machine import at
 
 LINE_FEED, RETURN, SPACE, TAB = b"\n\r \t"
 PLUS, MINUS, ZERO, HASH, PERCENT, COMMENT, POINT, EXPONENT = b"+-0#%c.e"

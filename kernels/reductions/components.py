@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..jit import at, kernel, wide
+from ..jit import kernel, wide
+from ..machine import at
 from ..layouts import NONE, Network, arc_range, head, residual
 
 UNSEEN, DONE = -1, 2**31 - 1

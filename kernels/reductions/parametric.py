@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..forest import append_children, detach, parent_arc
-from ..jit import at, by_type, inline, is_float_type, kernel, wide
+from ..jit import by_type, inline, is_float_type, kernel, wide
+from ..machine import at
 from ..layouts import (
     FINAL,
     NONE,

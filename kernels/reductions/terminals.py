@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..jit import at, kernel, wide
+from ..jit import kernel, wide
+from ..machine import at
 
 FREE, SOURCE, SINK = range(3)
 

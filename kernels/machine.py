@@ -1,0 +1,48 @@
+"""What kernels need of the processor and Numba does not offer. `native/intrinsics.py` has their code."""
+
+from typing import Any
+
+import numpy as np
+
+from .jit import Column
+
+
+def at(index: int) -> int:
+    """An index known not to be negative, which spares Numba's wrap-around check."""
+    return index
+
+
+def prefetch(array: np.ndarray, index: int) -> None:
+    """Start to bring an entry into the cache. The index may be out of range."""
+
+
+def lowest_bit(mask: int) -> int:
+    return int(mask & -mask).bit_length() - 1
+
+
+def viewed(column: Column, dtype: np.dtype) -> Any:
+    """A driver's column as the array that it is known to be."""
+
+
+def column_of(array: np.ndarray) -> Any:
+    """The Column of a flat array."""
+
+
+def stack_array(size: int, dtype: np.dtype) -> Any:
+    """Scratch space of a constant size, which lasts until the function that asks for it returns."""
+
+
+def atomic_load(counters: np.ndarray, index: int) -> Any:
+    """Read an int64, and see all that a thread wrote before it changed that."""
+
+
+def atomic_add(counters: np.ndarray, index: int, amount: int) -> Any:
+    """Returns the value before."""
+
+
+def compare_and_swap(counters: np.ndarray, index: int, expected: int, value: int) -> Any:
+    """Returns whether the counter held what was expected, and so was replaced."""
+
+
+def yield_core() -> None:
+    """Let another thread have this core."""
