@@ -12,6 +12,8 @@ that run are ever compiled. Such a callee returns None, a number, or a tuple of 
 
 import ctypes
 import functools
+import os
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -22,6 +24,12 @@ R = TypeVar("R", bound=type[ctypes.Structure])
 
 # What Numba has yet to be told of: kernels, and helpers with a function from Numba's argument types to their body.
 undeclared: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
+
+_importing = threading.RLock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit a module that another thread has half imported
+    os.register_at_fork(
+        before=_importing.acquire, after_in_parent=_importing.release, after_in_child=_importing.release
+    )
 
 # A kind is a number type: its size in bytes, plus these flags.
 UNSIGNED, FLOATING = 16, 32
@@ -73,8 +81,8 @@ class Kernel:
             if (result := entry(*arguments)) is not NotImplemented:
                 self.latest = entry
                 return result
-        from .native.loader import entry_for
-
+        with _importing:
+            from .native.loader import entry_for
         self.latest = entry = entry_for(self, arguments)
         self.entries.append(entry)
         if (result := entry(*arguments)) is NotImplemented:

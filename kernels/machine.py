@@ -44,5 +44,5 @@ def compare_and_swap(counters: np.ndarray, index: int, expected: int, value: int
     """Returns whether the counter held what was expected, and so was replaced."""
 
 
-def yield_core() -> None:
-    """Let another thread have this core."""
+def nap() -> None:
+    """Give up the core for the shortest time that the system allows."""

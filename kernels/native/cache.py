@@ -32,7 +32,9 @@ def _source(module: str) -> tuple[bytes, list[str]]:
     for dots, home, names in _IMPORT.findall(source):
         home = ".".join(filter(None, (*module.split(".")[: -len(dots)], home.decode())))
         is_package = not home or _read(os.path.join(KERNELS, *home.split("."), "__init__.py")) is not None
-        imported += [f"{home}.{name}".lstrip(".") for name in re.findall(r"\w+", names.decode())] if is_package else [home]
+        imported += (
+            [f"{home}.{name}".lstrip(".") for name in re.findall(r"\w+", names.decode())] if is_package else [home]
+        )
     return hashlib.sha256(source).digest(), imported
 
 
@@ -75,9 +77,9 @@ def stored(key: str) -> Iterator[bytes]:
             yield content
 
 
-def store(key: str, content: bytes) -> None:
+def store(key: str, content: bytes, folders: list[str] | None = None) -> None:
     """Into the first folder that takes it. If none does, the next process compiles again."""
-    for folder in _folders():
+    for folder in folders or _folders():
         partial = os.path.join(folder, f".{os.urandom(8).hex()}.partial")
         try:
             os.makedirs(folder, exist_ok=True)

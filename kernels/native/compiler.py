@@ -6,6 +6,7 @@ that are Fixed, in the way that the kernel asks for, and for processors other th
 
 import contextlib
 import functools
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -14,8 +15,9 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import cgutils, codegen, compiler, cpu
+from numba.core import cgutils, codegen, compiler, cpu, typed_passes
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import register_pass
 from numba.core.registry import cpu_target
 
 from .. import jit
@@ -39,18 +41,48 @@ class _Piece(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _TypesWithViews(typed_passes.NopythonTypeInference):
+    """Without its runtime Numba lets no function return a view, whose memory it could not keep alive. Python does."""
+
+    _name = "types_with_views"
+
+    def run_pass(self, state: Any) -> Any:
+        context, state.targetctx = state.targetctx, state.targetctx.subtarget(enable_nrt=True)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.targetctx = context
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        steps: Any = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        steps.passes = [
+            (_TypesWithViews if kind is _TypesWithViews.__base__ else kind, name) for kind, name in steps.passes
+        ]
+        steps.finalize()
+        return [steps]
+
+
 @functools.cache
 def _translated(function: Callable[..., Any], kinds: tuple[Any, ...], returned: Any = None, free: bool = False) -> Any:
     """Kernels never allocate, so they need neither Numba's runtime nor its atomic reference counts."""
     flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
-    flags.nrt, flags.error_model, flags.fastmath = False, "numpy", cpu.FastMathOptions({"reassoc", "nsz"} if free else False)
+    flags.nrt, flags.error_model, flags.fastmath = (
+        False,
+        "numpy",
+        cpu.FastMathOptions({"reassoc", "nsz"} if free else False),
+    )
     contexts = cpu_target.typing_context, cpu_target.target_context
     piece = _Piece(contexts[1].codegen(), function.__name__)
-    return compiler.compile_extra(*contexts, function, kinds, returned, flags, {}, piece)
+    return compiler.compile_extra(*contexts, function, kinds, returned, flags, {}, piece, _Pipeline)
 
 
-def _declare_helper(function: Callable[..., Any], choose: Callable[..., Any]) -> None:
+def _declare_helper(function: Callable[..., Any], chooser: Callable[..., Any]) -> None:
+    choose = functools.cache(chooser)  # which may make a new function each time
+
     def lower(context: Any, code: Any, signature: Any, values: Any) -> Any:
         helper = _translated(choose(*signature.args), signature.args)
         context.add_linking_libs([helper.library])
@@ -84,11 +116,14 @@ def _compiling() -> Iterator[None]:
     """Kernels share memory by address, which Python cannot run, so NUMBA_DISABLE_JIT does not reach them."""
     settings: Any = numba.config
     with global_compiler_lock:
-        disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, False
+        disabled, settings.DISABLE_JIT, collecting = settings.DISABLE_JIT, False, gc.isenabled()
+        gc.disable()  # which would walk Numba's many objects again and again
         try:
             yield
         finally:
             settings.DISABLE_JIT = disabled
+            if collecting:
+                gc.enable()
 
 
 def _outer_module(name: str, compiled: Any, arguments: Form) -> ir.Module:
@@ -137,7 +172,7 @@ def object_code(kernel: jit.Kernel, arguments: Form, host: frozenset[str]) -> by
     _announce()
     name, features = f"{kernel.py_func.__name__}_{os.urandom(8).hex()}", [each for each in _FEATURES if each in host]
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        features=",".join(f"+{feature}" for feature in features), opt=3, jit=True
+        features=",".join(f"+{feature}" for feature in features), opt=1 if kernel.role == "driver" else 3, jit=True
     )
     module = optimized_module(kernel, arguments, name, machine)
     outside = (value for value in (*module.functions, *module.global_variables) if value.is_declaration)

@@ -66,13 +66,20 @@ class _Entry:
         self.require(self.field(descriptor, _KIND, BYTE), ord(dtype.kind))
         self.require(self.field(descriptor, _ITEM_SIZE, WORD), dtype.itemsize)
         lists = [self.field(given, place, POINTER) for place in (_SHAPE, _STRIDES)[: 2 - contiguous]]
-        return [self.field(given, _DATA, WORD), *(self.field(own, 8 * axis, WORD) for own in lists for axis in range(ndim))]
+        return [
+            self.field(given, _DATA, WORD),
+            *(self.field(own, 8 * axis, WORD) for own in lists for axis in range(ndim)),
+        ]
 
     def column(self, given: Any) -> list[Any]:
         code, descriptor = self.code, self.descriptor(given, True)
         letter, kind = self.field(descriptor, _KIND, BYTE), self.field(descriptor, _ITEM_SIZE, WORD)
-        for name, flag in (("u", UNSIGNED), ("b", UNSIGNED), ("f", FLOATING)):
-            kind = code.select(code.icmp_unsigned("==", letter, BYTE(ord(name))), code.add(kind, WORD(flag)), kind)
+        flags = WORD(-1)
+        for name, flag in (("i", 0), ("u", UNSIGNED), ("b", UNSIGNED), ("f", FLOATING)):
+            flags = code.select(code.icmp_unsigned("==", letter, BYTE(ord(name))), WORD(flag), flags)
+        self.require(flags, -1, "!=")
+        self.require(kind, 8, "<=")
+        kind = code.add(kind, flags)
         size, shape = cgutils.alloca_once_value(code, WORD(1)), self.field(given, _SHAPE, WORD.as_pointer())
         with cgutils.for_range(code, self.field(given, _NDIM, STATUS), intp=STATUS) as axis:
             code.store(code.mul(code.load(size), code.load(code.gep(shape, [axis.index]))), size)

@@ -31,7 +31,9 @@ def _defines(function: Any, returned: Callable[..., Any], literal: bool = False)
     """The decorated function gets the context, the builder, the signature, and the values, with integers widened."""
 
     def signature_for(*kinds: Any) -> Any:
-        return returned(*kinds)(*(types.int64 if isinstance(kind, types.Integer) and not literal else kind for kind in kinds))
+        return returned(*kinds)(
+            *(types.int64 if isinstance(kind, types.Integer) and not literal else kind for kind in kinds)
+        )
 
     def define(emit: Callable[..., Any]) -> None:
         declare(function, signature_for, lambda *given: emit(*given[:3], *given[3]), literal)
@@ -76,7 +78,8 @@ def _column_of(context: Any, code: Any, signature: Any, given: Any) -> Any:
 @_defines(machine.stack_array, lambda size, dtype: types.Array(dtype.dtype, 1, "C"), literal=True)
 def _stack_array(context: Any, code: Any, signature: Any, size: Any, dtype: Any) -> Any:
     count, item = signature.args[0].literal_value, np.dtype(as_dtype(signature.return_type.dtype)).itemsize
-    (space := cgutils.alloca_once(code, ir.ArrayType(ir.IntType(8 * item), count))).align = 32
+    with code.goto_entry_block():
+        (space := code.alloca(ir.IntType(8 * item), count)).align = 32
     return flat_array(context, code, signature.return_type, code.ptrtoint(space, WORD), [WORD(count)])
 
 
@@ -95,7 +98,7 @@ def _compare_and_swap(context: Any, code: Any, signature: Any, counters: Any, in
     return code.extract_value(code.cmpxchg(_entry(context, code, signature, counters, index), *values, "seq_cst"), 1)
 
 
-@_defines(machine.yield_core, lambda: types.none)
-def _yield_core(context: Any, code: Any, signature: Any) -> Any:
-    call_symbol(code, "pivotcut_yield", STATUS)
+@_defines(machine.nap, lambda: types.none)
+def _nap(context: Any, code: Any, signature: Any) -> Any:
+    call_symbol(code, "pivotcut_sleep", STATUS, STATUS(1))
     return context.get_dummy_value()

@@ -72,8 +72,8 @@ def _engine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     system: Any = ctypes.CDLL("kernel32" if os.name == "nt" else None)
-    yielding = system.SwitchToThread if os.name == "nt" else system.sched_yield
-    llvm.add_symbol("pivotcut_yield", ctypes.cast(yielding, ctypes.c_void_p).value)
+    sleep = system.Sleep if os.name == "nt" else system.usleep
+    llvm.add_symbol("pivotcut_sleep", ctypes.cast(sleep, ctypes.c_void_p).value)
     llvm.add_symbol("pivotcut_link", id(_link_call))
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     _keep_forever((engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine), _link_call))
@@ -115,6 +115,10 @@ def _variant(kernel: Kernel, arguments: Form) -> Variant:
             assert variant
         _variants[key] = variant
     return variant
+
+
+def loaded_keys() -> list[str]:
+    return list(_variants)
 
 
 def entry_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:

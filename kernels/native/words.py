@@ -92,7 +92,9 @@ def to_words(context: Any, code: ir.IRBuilder, form: Form, kind: Any, value: Any
     if isinstance(kind, types.BaseTuple):
         parts = cgutils.unpack_tuple(code, value, len(kind))
         if form.name == "tuple":
-            return [w for each in zip(form.parts, kind, parts, strict=True) for w in to_words(context, code, *each, tags)]
+            return [
+                w for each in zip(form.parts, kind, parts, strict=True) for w in to_words(context, code, *each, tags)
+            ]
         if form != COLUMN:
             tags.append(parts.pop())
         return list(parts)
