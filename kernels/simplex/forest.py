@@ -1,7 +1,7 @@
 """Changes to the basis forest that both pivot rules make."""
 
-from .jit import inline, wide
-from .machine import at
+from ..jit import inline, wide
+from ..machine import at
 from .layouts import NONE, Network, arc_range, head, next_child_arc, reverse, toggle_child
 
 

@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from ..jit import inline, scalar_kernel, wide
+from ..machine import at
+from .counters import NODE_VARIABLE, Counters, Lane, count_pivot, lower_objective, raise_bound, touch
 from .forest import append_children, detach, parent_arc, rehang
-from .jit import inline, kernel, scalar_kernel, wide
-from .machine import at
 from .layouts import (
     FINAL,
     NONE,
@@ -28,18 +29,26 @@ from .layouts import (
     find_arc_to_level,
     find_child,
     head,
+    reset_current_arc,
     residual,
-    rewind,
     send,
     set_excess,
 )
-from .tally import ACTIVE, BUDGET, NODE_VARIABLE, TOP_LEVEL, Tally, lower_objective, raise_bound, record_pivot, touch
 
-# `buckets` has three entries a level. FIRST and LAST hold a node plus one, so untouched zero pages are empty queues.
+# `buckets` has three entries a level. FIRST and LAST hold a node plus one, so a cleared bucket is an empty queue.
 FIRST, LAST, POPULATION = range(3)
 # Why a search found no blocking edge.
-RAISED, DEFERRED = -1, -2
-RISES_BEFORE_LEAP = 3
+RELABELLED, DEFERRED = -1, -2
+SINGLE_RELABELS = 3  # before a multi-level one is tried
+
+
+@inline
+def clear_buckets(buckets: np.ndarray, lane: Lane, level: int) -> None:
+    """Up to a level, as far as they have not been. Most levels are never reached, and their memory is never touched."""
+    while lane.ready_levels <= level:
+        for entry in range(3):
+            buckets[at(3 * lane.ready_levels + entry)] = 0
+        lane.ready_levels += 1
 
 
 @inline
@@ -59,54 +68,54 @@ def enqueue(net: Network, buckets: np.ndarray, node: int, level: int, in_front: 
 
 @inline
 def find_blocking_edge(net: Network, top: int, level: int) -> tuple[int, int, int]:
-    """Search the descendants of `top` at its level, depth first, and raise those with no arc to the level below.
+    """Search the descendants of `top` at its level, depth first, and relabel those with no arc to the level below.
 
-    Returns a node, its arc (or RAISED or DEFERRED), and how many nodes were raised.
+    Returns a node, its arc (or RELABELLED or DEFERRED), and how many nodes were relabelled.
     """
-    node, raised = top, 0
+    node, relabelled = top, 0
     while True:
         arc = find_arc_to_level(net, node, level - 1) if level else NONE
         if arc != NONE:
-            return node, arc, raised
+            return node, arc, relabelled
         child = find_child(net, node, level)
         while child == NONE:
             net.level[at(node)] = level + 1
-            rewind(net, node)
-            raised += 1
+            reset_current_arc(net, node)
+            relabelled += 1
             if node == top:
-                return node, RAISED, raised
+                return node, RELABELLED, relabelled
             node = head(net, node, parent_arc(net, node))
             child = find_child(net, node, level)
         if excess(net, child) > 0:
-            return child, DEFERRED, raised
+            return child, DEFERRED, relabelled
         node = child
 
 
 @inline
-def push_up(net: Network, buckets: np.ndarray, tally: Tally, node: int, in_front: bool) -> tuple[Any, int, int]:
+def push_up(net: Network, buckets: np.ndarray, counters: Counters, node: int, in_front: bool) -> tuple[Any, int, int]:
     """Send a node's excess towards its root, and queue each node where some has to wait.
 
     Returns how much a deficit absorbed, how many nodes were queued, and the length of the walk.
     """
     carried = excess(net, node)
     set_excess(net, node, 0)
-    touch(tally, node)
+    touch(counters, node)
     queued = steps = 0
     arc = parent_arc(net, node)
     while arc != NONE:
-        room = residual(net, node, arc)
-        if room < carried:
+        fits = residual(net, node, arc)
+        if fits < carried:
             waiting = excess(net, node)
-            set_excess(net, node, waiting + (carried - room))
+            set_excess(net, node, waiting + (carried - fits))
             if waiting == 0:
                 enqueue(net, buckets, node, wide(net.level[at(node)]), in_front)
                 queued += 1
-            if room == 0:
+            if fits == 0:
                 return 0, queued, steps
-            carried = room
+            carried = fits
         send(net, node, arc, carried)
         node = head(net, node, arc)
-        touch(tally, node)
+        touch(counters, node)
         arc = parent_arc(net, node)
         steps += 1
     held = excess(net, node)
@@ -145,13 +154,13 @@ def lowest_exit(net: Network, top: int) -> int:
 
 
 @inline
-def leap(net: Network, buckets: np.ndarray, top: int, level: int, most_nodes: int) -> int:
-    """Raise a small subtree at once to just above its lowest exit, and return that level; FINAL if it has no exit.
+def relabel_subtree(net: Network, buckets: np.ndarray, top: int, level: int, max_nodes: int) -> int:
+    """Relabel a small subtree at once to just above its lowest exit, and return that level; FINAL if it has no exit.
 
     Without this, each closed pocket would climb past the highest level in the graph, one search a level.
     """
     node, last = top, top
-    for _ in range(most_nodes):
+    for _ in range(max_nodes):
         last = append_children(net, node, last)
         node = wide(net.link[at(node)])
         if node == NONE:
@@ -169,126 +178,70 @@ def leap(net: Network, buckets: np.ndarray, top: int, level: int, most_nodes: in
         buckets[at(3 * old + POPULATION)] -= 1
         buckets[at(3 * new + POPULATION)] += 1
         if new != old:
-            rewind(net, node)
+            reset_current_arc(net, node)
         node = wide(net.link[at(node)])
     return FINAL if lowest == FINAL else lowest + 1
 
 
 @inline
-def search(net: Network, buckets: np.ndarray, top: int, level: int, budget: int) -> tuple[int, int, int, int]:
-    """Raise an active node until an edge blocks it, or it is sure that none can (RAISED), or it must wait (DEFERRED).
+def search(
+    net: Network, buckets: np.ndarray, lane: Lane, top: int, level: int, budget: int
+) -> tuple[int, int, int, int]:
+    """Relabel an active node until an edge blocks it, or none can (RELABELLED), or it must wait (DEFERRED).
 
     Returns the blocking node and arc, the level of `top`, and the work done.
     """
-    work = rises = 0
+    work = relabels = 0
     while True:
-        node, arc, raised = find_blocking_edge(net, top, level)
-        buckets[at(3 * level + POPULATION)] -= raised
-        buckets[at(3 * level + 3 + POPULATION)] += raised
-        work += 1 + raised
-        # If the level is empty, the subtree is all that lies above it.
-        if arc != RAISED or buckets[at(3 * level + POPULATION)] == 0:
+        node, arc, relabelled = find_blocking_edge(net, top, level)
+        work += 1 + relabelled
+        clear_buckets(buckets, lane, level + 2)
+        buckets[at(3 * level + POPULATION)] -= relabelled
+        buckets[at(3 * level + 3 + POPULATION)] += relabelled
+        # The gap rule: if the level is empty, the subtree is all that lies above it.
+        if arc != RELABELLED or buckets[at(3 * level + POPULATION)] == 0:
             return node, arc, level, work
-        level, rises = level + 1, rises + 1
-        if rises == RISES_BEFORE_LEAP:
-            target = leap(net, buckets, top, level, 2 * raised + 8)
+        level, relabels = level + 1, relabels + 1
+        if relabels == SINGLE_RELABELS:
+            target = relabel_subtree(net, buckets, top, level, 2 * relabelled + 8)
             if target == FINAL:
-                return node, RAISED, level, work
+                return node, RELABELLED, level, work
             level = target
         if work >= budget:
             return node, DEFERRED, level, work  # its queue is empty, so it is first again in the next slice
 
 
-@inline
-def pivot(net: Network, buckets: np.ndarray, tally: Tally, max_pivots: int, last_in_first_out: bool) -> int:
-    """Pivot until no node is active, the budget is spent or `max_pivots` are made. Returns the pivots made."""
-    counts = tally.counts
-    level = counts[TOP_LEVEL]
+@scalar_kernel
+def pivot(net: Network, buckets: np.ndarray, counters: Counters, max_pivots: int, budget: int, in_front: bool) -> int:
+    """Pivot until no node is active, the budget is spent or `max_pivots` are made. Returns the pivots made.
+
+    Queues are last in, first out if `in_front`, which is faster where flow stays local.
+    """
+    lane = counters.lane
+    level = lane.top_level
     pivots = work = 0
-    while counts[ACTIVE] and pivots < max_pivots and work < counts[BUDGET]:
+    while lane.active and pivots < max_pivots and work < budget:
         while buckets[at(3 * level + FIRST)] == 0:
             level -= 1
         top = wide(buckets[at(3 * level + FIRST)]) - 1
         buckets[at(3 * level + FIRST)] = net.link[at(top)] + 1
-        node, arc, level, steps = search(net, buckets, top, level, counts[BUDGET])
+        node, arc, level, steps = search(net, buckets, lane, top, level, budget)
         work += steps
         if arc == DEFERRED:
             enqueue(net, buckets, top, level, False)
             continue
 
         entering = parent_arc(net, top)
-        if arc == RAISED:
-            lower_objective(tally, excess(net, top))
+        if arc == RELABELLED:
+            lower_objective(lane, excess(net, top))
             queued, steps, arc = 0, recolor(net, buckets, top), NODE_VARIABLE - 1
         else:
             rehang(net, top, node, arc)
-            absorbed, queued, steps = push_up(net, buckets, tally, top, last_in_first_out)
-            raise_bound(tally, absorbed)
-        counts[ACTIVE] += queued - 1
-        record_pivot(tally, pivots, (top, entering, node, arc), arc < 0)
+            absorbed, queued, steps = push_up(net, buckets, counters, top, in_front)
+            raise_bound(lane, absorbed)
+        lane.active += queued - 1
+        count_pivot(counters, pivots, (top, entering), (node, arc), arc < 0)
         pivots += 1
         work += steps
-    counts[TOP_LEVEL] = level
+    lane.top_level = level
     return pivots
-
-
-@scalar_kernel
-def run_level_rule(net: Network, buckets: np.ndarray, tally: Tally, max_pivots: int, last_in_first_out: bool) -> int:
-    return pivot(net, buckets, tally, max_pivots, last_in_first_out)
-
-
-@scalar_kernel
-def start_levels(net: Network, buckets: np.ndarray, tally: Tally, start: int, stop: int) -> None:
-    """Levels and queue for the slack basis on a range of nodes: level 1 where there is excess, else 0."""
-    first, active = NONE, 0
-    for node in range(stop - 1, start - 1, -1):
-        positive = excess(net, node) > 0
-        net.level[at(node)] = positive
-        net.link[at(node)] = first
-        if positive & (active == 0):
-            buckets[3 + LAST] = node + 1
-        first = node if positive else first
-        active += positive
-    buckets[3 + FIRST] = first + 1
-    buckets[POPULATION], buckets[3 + POPULATION] = stop - start - active, active
-    tally.counts[ACTIVE], tally.counts[TOP_LEVEL] = active, 1
-
-
-@scalar_kernel
-def fill_queues(net: Network, buckets: np.ndarray, tally: Tally, candidates: np.ndarray) -> None:
-    """Queue, in order, those of the distinct `candidates` that are active. The queues must be empty."""
-    active = top_level = 0
-    for place in range(candidates.size):
-        node = wide(candidates[place])
-        level = wide(net.level[at(node)])
-        if level != FINAL and excess(net, node) > 0:
-            enqueue(net, buckets, node, level, False)
-            active += 1
-            top_level = max(top_level, level)
-    tally.counts[ACTIVE], tally.counts[TOP_LEVEL] = active, top_level
-
-
-@scalar_kernel
-def list_queues(link: np.ndarray, buckets: np.ndarray, top_level: int, out: np.ndarray) -> None:
-    """Write the active nodes to `out` in the order that `fill_queues` restores."""
-    size = 0
-    for level in range(top_level + 1):
-        node = buckets[3 * level + FIRST] - 1
-        while node != NONE:
-            out[size] = node
-            size += 1
-            node = link[node]
-
-
-@scalar_kernel
-def restart_levels(level: np.ndarray, buckets: np.ndarray, exchange: bool) -> None:
-    """Put the nodes that are not FINAL at level 0, or, to work on the other label, those that are. No queue is left."""
-    population = highest = np.int32(0)
-    for node in range(level.size):
-        final = level[at(node)] == FINAL
-        highest = max(highest, np.int32(0) if final else level[at(node)])
-        level[at(node)] = 0 if final == exchange else FINAL
-        population = np.int32(population + (final == exchange))
-    for entry in range(3 * (highest + 1)):  # a level without nodes has an empty queue already
-        buckets[entry] = 0
-    buckets[POPULATION] = population

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..jit import kernel, wide
+from ..machine import at
 from .forest import parent_arc
-from .jit import kernel, wide
-from .machine import at
 from .layouts import NONE, Network, arc_slot, head, reverse, reverse_slot
 
 
@@ -35,25 +35,18 @@ def find_flows(
     flow: np.ndarray,
     shared: bool,
 ) -> None:
-    """Each edge's flow, within its capacities.
-
-    Repeated pairs that have `shared` a slot take their parts of its residual in turn, and then put them back.
-    """
-    for putting_back in range(1 + shared):
-        for edge in range(tail.size):
-            node, arc = wide(tail[edge]), wide(arcs[edge])
-            if arc == NONE:
-                flow[edge] = 0
-                continue
-            onward = head(net, node, arc) > node
-            slot = arc_slot(net, node, arc) if onward != bool(net.mirror) else reverse_slot(net, node, arc)
-            if putting_back:
-                net.values[slot] += forward[edge] - flow[edge] if onward else backward[edge] + flow[edge]
-                continue
-            part = min(max(wide(net.values[slot]), 0), forward[edge] + backward[edge])
-            flow[edge] = forward[edge] - part if onward else part - backward[edge]
-            if shared:
-                net.values[slot] -= part
+    """Each edge's flow, within its capacities. Repeated pairs that have `shared` a slot use up its residual in turn."""
+    for edge in range(tail.size):
+        node, arc = wide(tail[edge]), wide(arcs[edge])
+        if arc == NONE:
+            flow[edge] = 0
+            continue
+        onward = head(net, node, arc) > node
+        slot = arc_slot(net, node, arc) if onward != bool(net.mirror) else reverse_slot(net, node, arc)
+        part = min(max(wide(net.values[slot]), 0), forward[edge] + backward[edge])
+        flow[edge] = forward[edge] - part if onward else part - backward[edge]
+        if shared:
+            net.values[slot] -= part
 
 
 @kernel
@@ -90,3 +83,13 @@ def find_depths(parent: np.ndarray, depth: np.ndarray) -> bool:
             depth[node] = known + below
             node = parent[node]
     return True
+
+
+@kernel
+def find_listed_arcs(cursors: np.ndarray, tail: np.ndarray, head: np.ndarray, arcs: np.ndarray) -> None:
+    """Each node's arcs are in the order of its edges. `cursors` starts as each node's first arc."""
+    for edge in range(tail.size):
+        u, v = at(tail[edge]), at(head[edge])
+        arcs[edge] = NONE if u == v else cursors[u]
+        cursors[u] += u != v
+        cursors[v] += u != v

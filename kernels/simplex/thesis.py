@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit import inline, scalar_kernel, wide
+from ..machine import at
+from ..sums import add
+from .counters import NODE_VARIABLE, Counters, count_pivot, lower_objective, raise_bound
 from .forest import append_children, detach, parent_arc, rehang
 from .heap import Heap, set_key
-from .jit import inline, kernel, wide
-from .machine import at
 from .layouts import FINAL, NONE, Network, arc_range, arc_slot, excess, head, reverse, reverse_slot, send, set_excess
-from .tally import ACTIVE, BUDGET, NODE_VARIABLE, Tally, lower_objective, raise_bound, record_pivot
 
 # Entries of `guard`.
 HASH, SAVED_HASH, SINCE_SAVED, PATIENCE, LEAST_INDEX, STAMP, OVERFLOWED = range(7)
@@ -41,44 +42,44 @@ def slot_along(net: Network, node: int, arc: int, sign: int) -> int:
 
 
 @inline
-def reprice(net: Network, state: ThesisState, tally: Tally, node: int) -> None:
+def reprice(net: Network, state: ThesisState, counters: Counters, node: int) -> None:
     arc, violation = parent_arc(net, node), sign_of(net, node) * excess(net, node)
     if arc != NONE:
         violation = -min(net.values[arc_slot(net, node, arc)], net.values[reverse_slot(net, node, arc)])
     violation = max(violation, 0)
-    raise_bound(tally, state.heap.key[at(node)] - violation)
+    raise_bound(counters.lane, state.heap.key[at(node)] - violation)
     set_key(state.heap, node, violation)
 
 
 @inline
-def check_room(state: ThesisState, held: Any, change: Any) -> None:
+def check_overflow(state: ThesisState, held: Any, change: Any) -> None:
     if (held if change > 0 else -held) > LARGEST - abs(change):
         state.guard[OVERFLOWED] = 1
 
 
 @inline
-def step_up(net: Network, state: ThesisState, tally: Tally, node: int, amount: Any) -> int:
+def step_up(net: Network, state: ThesisState, counters: Counters, node: int, amount: Any) -> int:
     """Carry flow from a node to its parent, or into its excess if it is a root. Returns the parent or NONE."""
     arc = parent_arc(net, node)
     if arc == NONE:
-        check_room(state, excess(net, node), amount)
+        check_overflow(state, excess(net, node), amount)
         set_excess(net, node, excess(net, node) + amount)
     else:
-        check_room(state, net.values[arc_slot(net, node, arc)], -amount)
-        check_room(state, net.values[reverse_slot(net, node, arc)], amount)
+        check_overflow(state, net.values[arc_slot(net, node, arc)], -amount)
+        check_overflow(state, net.values[reverse_slot(net, node, arc)], amount)
         send(net, node, arc, amount)
-    reprice(net, state, tally, node)
+    reprice(net, state, counters, node)
     return NONE if arc == NONE else head(net, node, arc)
 
 
 @inline
-def carry(net: Network, state: ThesisState, tally: Tally, giver: int, taker: int, amount: Any) -> None:
+def carry(net: Network, state: ThesisState, counters: Counters, giver: int, taker: int, amount: Any) -> None:
     """Send `amount` up the root branch of `giver`, and its opposite up that of `taker`, until they meet and cancel."""
     while giver != taker:
         if taker == NONE or (giver != NONE and state.depth[at(giver)] >= state.depth[at(taker)]):
-            giver = step_up(net, state, tally, giver, amount)
+            giver = step_up(net, state, counters, giver, amount)
         else:
-            taker = step_up(net, state, tally, taker, -amount)
+            taker = step_up(net, state, counters, taker, -amount)
 
 
 @inline
@@ -174,7 +175,7 @@ def restart_guard(guard: np.ndarray, least_index: bool) -> None:
 
 
 @inline
-def pivot(net: Network, state: ThesisState, tally: Tally, row: int, top: int) -> tuple[int, bool, int]:
+def pivot(net: Network, state: ThesisState, counters: Counters, row: int, top: int) -> tuple[int, bool, int]:
     """Bring in the violated variable at `top`. Returns the leaving index, whether labels changed, and the work."""
     sign, violation, arc = sign_of(net, top), state.heap.key[at(top)], parent_arc(net, top)
     old_parent, amount = NONE, sign * violation  # `amount` is the excess that the moving set has to place
@@ -202,29 +203,29 @@ def pivot(net: Network, state: ThesisState, tally: Tally, row: int, top: int) ->
         while node != NONE:
             net.level[at(node)] = FINAL if sign > 0 else 0
             node = wide(net.link[at(node)])
-        lower_objective(tally, violation)
-        raise_bound(tally, -violation)
+        lower_objective(counters.lane, violation)
+        raise_bound(counters.lane, -violation)
     else:
         if state.guard[LEAST_INDEX]:
             node = least_in_chain(net, top)
             rehang(net, top, node, NONE)
             mark_subtree(net, state, node)
         leaving, traced = node - net.parent.size, (node, NODE_VARIABLE - (sign < 0))
-    carry(net, state, tally, top, old_parent, amount)
-    tally.counts[ACTIVE] = state.heap.size[0]
-    record_pivot(tally, row, (entering_node, entering_arc, traced[0], traced[1]), recolored)
+    carry(net, state, counters, top, old_parent, amount)
+    counters.lane.active = state.heap.size[0]
+    count_pivot(counters, row, (entering_node, entering_arc), traced, recolored)
     return leaving, recolored, size
 
 
-@kernel
-def run_thesis_rule(net: Network, state: ThesisState, tally: Tally, max_pivots: int) -> int:
+@scalar_kernel
+def run_thesis_rule(net: Network, state: ThesisState, counters: Counters, max_pivots: int, budget: int) -> int:
     """Pivot until no reduced cost is negative, the budget is spent or `max_pivots` are made. Returns the pivots."""
     guard = state.guard
     pivots = work = 0
-    while state.heap.size[0] and pivots < max_pivots and work < tally.counts[BUDGET]:
+    while state.heap.size[0] and pivots < max_pivots and work < budget:
         top = choose_entering(net, state)
         entering = variable_index(net, top)
-        leaving, recolored, size = pivot(net, state, tally, pivots, top)
+        leaving, recolored, size = pivot(net, state, counters, pivots, top)
         pivots += 1
         work += size
         if guard[OVERFLOWED]:
@@ -236,8 +237,8 @@ def run_thesis_rule(net: Network, state: ThesisState, tally: Tally, max_pivots: 
     return pivots
 
 
-@kernel
-def price_forest(net: Network, state: ThesisState, tally: Tally, order: np.ndarray) -> None:
+@scalar_kernel
+def price_forest(net: Network, state: ThesisState, counters: Counters, order: np.ndarray) -> None:
     """Take all excess to the roots, and find depths and violations. `order` is scratch space, a place a node."""
     size = 0
     for root in range(net.parent.size):
@@ -253,11 +254,20 @@ def price_forest(net: Network, state: ThesisState, tally: Tally, order: np.ndarr
         arc, held = parent_arc(net, node), excess(net, node)
         if arc != NONE:
             parent = head(net, node, arc)
-            check_room(state, excess(net, parent), held)
+            check_overflow(state, excess(net, parent), held)
             set_excess(net, node, 0)
             set_excess(net, parent, excess(net, parent) + held)
-            step_up(net, state, tally, node, held)
+            step_up(net, state, counters, node, held)
         else:
-            reprice(net, state, tally, node)
-    tally.counts[ACTIVE] = state.heap.size[0]
+            reprice(net, state, counters, node)
+    counters.lane.active = state.heap.size[0]
     restart_guard(state.guard, False)
+
+
+@scalar_kernel
+def sum_overloads(net: Network) -> tuple[int, int]:
+    """How far flows exceed their capacities, as this rule lets them on tree edges."""
+    total = (0, 0)
+    for arc in range(net.children.size):
+        total = add(total, max(0, -net.values[at(arc)]))
+    return total

@@ -1,0 +1,103 @@
+"""Putting a stored basis into a network that was just built. Nothing stored is trusted."""
+
+import numpy as np
+
+from ..jit import kernel, scalar_kernel, wide
+from ..machine import at
+from .counters import Lane
+from .forest import parent_arc
+from .layouts import FINAL, NONE, Network, arc_range, excess, head, move, residual, residual_back, reverse, toggle_child
+from .level import FIRST, POPULATION, clear_buckets, enqueue
+
+
+@scalar_kernel
+def adopt_by_offset(net: Network, start: int, offsets: np.ndarray, residuals: np.ndarray, steps: np.ndarray) -> None:
+    """Move the flow that leaves these residuals, as far as it fits, and set the parents. A row is a node.
+
+    `residuals[row, k]` is to the node `offsets[k]` later, and `steps[row]` is how much later the parent is.
+    """
+    for row in range(steps.size):
+        node = start + row
+        first, stop = arc_range(net, node)
+        for arc in range(first, stop):
+            other = head(net, node, arc)
+            if other == net.parent.size:
+                continue
+            if other - node == steps[at(row)]:
+                net.parent[at(node)] = arc
+            for column in range(offsets.size if other > node else 0):
+                onward, wanted = residual(net, node, arc), residuals[at(row), column]
+                if offsets[column] == other - node and onward != wanted:
+                    move(net, node, arc, onward - min(max(wanted, 0), onward + residual_back(net, node, arc)))
+
+
+@scalar_kernel
+def add_flows(net: Network, tail: np.ndarray, arcs: np.ndarray, flow: np.ndarray) -> None:
+    for edge in range(tail.size):
+        if arcs[edge] != NONE:
+            move(net, wide(tail[edge]), wide(arcs[edge]), flow[edge])
+
+
+@scalar_kernel
+def find_children(net: Network, start: int, stop: int) -> bool:
+    """From `parent`, in a range. False unless each parent is in view, with its child's label."""
+    for node in range(start, stop):
+        arc = parent_arc(net, node)
+        net.link[at(node)] = NONE
+        if arc != NONE:
+            parent = head(net, node, arc)
+            if parent == net.parent.size or (net.level[at(node)] == FINAL) != (net.level[at(parent)] == FINAL):
+                return False
+            toggle_child(net, parent, reverse(net, arc))
+    return True
+
+
+@scalar_kernel
+def walk_to_roots(net: Network, start: int, stop: int) -> bool:
+    """False if a walk from a range of the forest meets itself. `link` keeps which walk first passed a node."""
+    for walker in range(start, stop):
+        node = walker
+        while parent_arc(net, node) != NONE and net.link[at(node)] == NONE:
+            net.link[at(node)] = walker
+            node = head(net, node, parent_arc(net, node))
+        if net.link[at(node)] == walker:
+            return False
+    return True
+
+
+@scalar_kernel
+def levels_are_valid(net: Network, buckets: np.ndarray, lane: Lane, start: int, stop: int) -> bool:
+    """Whether the levels of a range keep the level rule's invariants, given a sound forest. Counts them too."""
+    valid = True
+    for node in range(start, stop):
+        level = wide(net.level[at(node)])
+        if level == FINAL:
+            continue
+        clear_buckets(buckets, lane, level + 1)
+        buckets[at(3 * level + POPULATION)] += 1
+        arc = parent_arc(net, node)
+        floor = 0 if arc == NONE else wide(net.level[at(head(net, node, arc))])
+        valid &= (floor <= level) & ((excess(net, node) > 0) | (level <= floor + (arc != NONE)))
+        first, end = arc_range(net, node)
+        for arc in range(first, end if level > 1 else first):
+            valid &= (residual(net, node, arc) <= 0) | (net.level[at(head(net, node, arc))] >= level - 1)
+    return valid
+
+
+@scalar_kernel
+def fill_queues(net: Network, buckets: np.ndarray, lane: Lane, active: np.ndarray) -> None:
+    for node in active:
+        enqueue(net, buckets, wide(node), wide(net.level[at(node)]), False)
+        lane.top_level = max(lane.top_level, net.level[at(node)])
+
+
+@kernel
+def list_queues(link: np.ndarray, buckets: np.ndarray, top_level: int, out: np.ndarray) -> None:
+    """Write the active nodes to `out` in the order that `fill_queues` restores."""
+    size = 0
+    for level in range(top_level + 1):
+        node = buckets[3 * level + FIRST] - 1
+        while node != NONE:
+            out[size] = node
+            size += 1
+            node = link[node]

@@ -1,0 +1,159 @@
+"""The optimal labelling with the fewest 1s: those nodes that reach a deficit along residual arcs.
+
+The mirror view gives the one with the fewest 0s. The basis is left as it is.
+"""
+
+import numpy as np
+
+from ..jit import inline, kernel, scalar_kernel, wide
+from ..machine import at
+from .counters import Lane
+from .layouts import FINAL, NONE, Network, arc_range, excess, head, residual, residual_back
+
+# States of a node. They fit a byte array, and the lowest bit is the label. CONFIRMED lasts only within `revise`.
+OUTSIDE, REACHES, UNKNOWN, CONFIRMED = range(4)
+SLOTS_PER_BLOCK = 512
+
+
+@inline
+def leads_on(net: Network, state: np.ndarray, node: int, first: int, stop: int) -> bool:
+    """Whether, among these arcs, a residual one leads to a node that is known to reach a deficit."""
+    found = False
+    for arc in range(first, stop):
+        found |= (state[at(head(net, node, arc))] == REACHES) & (residual(net, node, arc) > 0)
+        if found and not net.degree:
+            break
+    return found
+
+
+@inline
+def reaches(net: Network, state: np.ndarray, node: int) -> bool:
+    first, stop = arc_range(net, node)
+    return excess(net, node) < 0 or leads_on(net, state, node, first, stop)
+
+
+@inline
+def push(net: Network, state: np.ndarray, node: int, pending: int) -> int:
+    """Mark a node, and put it on the stack of those whose neighbours are still to be seen."""
+    state[at(node)], net.link[at(node)] = REACHES, pending
+    return node
+
+
+@inline
+def flood_step(net: Network, state: np.ndarray, node: int, above: int, unmarked: int) -> int:
+    """Replace the stack's top by the nodes past `above`, in the state `unmarked`, that lead to it."""
+    pending, (start, stop) = wide(net.link[at(node)]), arc_range(net, node)
+    for arc in range(start, stop):
+        other = head(net, node, arc)
+        if other > above and state[at(other)] == unmarked and residual_back(net, node, arc) > 0:
+            pending = push(net, state, other, pending)
+    return pending
+
+
+@scalar_kernel
+def mark_forward(net: Network, state: np.ndarray, among_final: bool, start: int, stop: int) -> None:
+    """Settle most states in a range, in memory order. No state may be REACHES beforehand unless that is true.
+
+    Only nodes with the view's label 1, which are FINAL or else the rest, can reach.
+    """
+    for node in range(start, stop):
+        if (net.level[at(node)] == FINAL) == bool(among_final):
+            first, end = arc_range(net, node)
+            found = excess(net, node) < 0 or leads_on(net, state, node, first, end - net.degree // 2)
+            state[at(node)] = UNKNOWN - found
+
+
+@scalar_kernel
+def mark_back(net: Network, state: np.ndarray, lane: Lane, budget: int) -> None:
+    """Settle the states that `mark_forward` has left, from the last node down."""
+    node, pending = (lane.cursor, lane.pending) if lane.unfinished else (net.parent.size, NONE)
+    for _ in range(budget):
+        if pending != NONE:
+            pending = flood_step(net, state, pending, node, UNKNOWN)
+            continue
+        node -= 1
+        while node >= 0 and state[at(node)] != UNKNOWN:
+            node -= 1
+        if node < 0:
+            break
+        if reaches(net, state, node):
+            pending = push(net, state, node, NONE)
+    lane.cursor, lane.pending, lane.unfinished = node, pending, node >= 0
+
+
+@kernel
+def states_to_labels(state: np.ndarray, ties: int) -> None:
+    for node in range(state.size):
+        state[at(node)] = (state[at(node)] & REACHES) ^ ties
+
+
+@inline
+def sign(value: float) -> int:
+    return np.int8(np.int8(value > 0) - np.int8(value < 0))  # type: ignore[return-value]
+
+
+@kernel
+def update_signs(values: np.ndarray, signs: np.ndarray, start: int, end: int, changed: np.ndarray, count: int) -> int:
+    """Add to `count` the slots of a range whose sign is not the one recorded, and list as many as `changed` holds."""
+    for block in range(start, end, SLOTS_PER_BLOCK):
+        stop, differs = min(block + SLOTS_PER_BLOCK, end), False
+        for slot in range(block, stop):  # this loop alone compiles to vector instructions
+            differs |= signs[at(slot)] != sign(values[at(slot)])
+        for slot in range(block, stop if differs else block):
+            if count < changed.size:
+                changed[count] = slot
+            count += signs[at(slot)] != sign(values[at(slot)])
+            signs[at(slot)] = sign(values[at(slot)])
+    return count
+
+
+@inline
+def search_for_deficit(net: Network, state: np.ndarray, start: int) -> tuple[bool, int]:
+    """Search breadth first through the nodes marked REACHES. Those seen are left UNKNOWN, chained through `link`."""
+    node, last, work = start, start, 0
+    state[at(start)], net.link[at(start)] = UNKNOWN, NONE
+    while node != NONE:
+        if excess(net, node) < 0:
+            return True, work
+        first, stop = arc_range(net, node)
+        work += stop - first
+        for arc in range(first, stop):
+            other = head(net, node, arc)
+            if residual(net, node, arc) > 0 and state[at(other)] == CONFIRMED:
+                return True, work
+            if residual(net, node, arc) > 0 and state[at(other)] == REACHES:
+                state[at(other)], net.link[at(other)], net.link[at(last)], last = UNKNOWN, NONE, other, other
+        node = wide(net.link[at(node)])
+    return False, work
+
+
+@scalar_kernel
+def revise(net: Network, state: np.ndarray, suspects: np.ndarray, size: int) -> bool:
+    """Update the states of an earlier optimum. The first `size` suspects are the nodes at which a sign has changed.
+
+    A marked node's old path to a deficit holds as far as the first suspect on it, so it is enough to test those, and
+    the neighbours of any that fail. Gives up, with False, when the work is as much as `suspects` has room for.
+    """
+    place, budget = 0, suspects.size - size
+    while place < size:
+        start, place = wide(suspects[place]), place + 1
+        if state[at(start)] != REACHES:
+            continue
+        (found, work), node = search_for_deficit(net, state, start), start
+        budget -= work
+        if budget < 0:
+            return False
+        while node != NONE:
+            state[at(node)] = OUTSIDE if not found else CONFIRMED if node == start else REACHES
+            first, stop = arc_range(net, node)
+            for arc in range(first, first if found else stop):
+                suspects[size], size = head(net, node, arc), size + 1
+            node = wide(net.link[at(node)])
+    for node in suspects[:size]:
+        state[at(node)] &= REACHES
+    for node in suspects[:size]:
+        if node < net.parent.size and state[at(node)] == OUTSIDE and reaches(net, state, node):
+            pending = push(net, state, node, NONE)
+            while pending != NONE:
+                pending = flood_step(net, state, pending, NONE, OUTSIDE)
+    return True
