@@ -1,0 +1,167 @@
+"""The one start: a basis from any labels, any flow within the capacities, and any forest of those labels.
+
+Any labelling is feasible once its cut edges are full. With no labels and no flow, this is the slack basis. These
+kernels work on the view in which FINAL means label 0, and look only at the blocks that are `unsettled`.
+"""
+
+import numpy as np
+
+from ..jit import inline, kernel, scalar_kernel, wide
+from ..machine import at
+from ..simplex.counters import BLOCK, Lane
+from ..simplex.forest import detach, parent_arc
+from ..simplex.layouts import (
+    CURRENT_ARC,
+    FINAL,
+    NONE,
+    Network,
+    arc_range,
+    excess,
+    has_children,
+    head,
+    move,
+    residual,
+    residual_back,
+    reverse,
+    toggle_child,
+)
+from ..simplex.level import POPULATION, clear_buckets, enqueue
+
+
+@kernel
+def plant(level: np.ndarray, labels: np.ndarray, label: int, guessed: bool) -> None:
+    """The nodes whose guess is not `label` become FINAL."""
+    for node in range(level.size):
+        level[at(node)] = FINAL * (bool(guessed) & (labels[at(node)] != label))
+
+
+@inline
+def saturate_arc(net: Network, node: int, arc: int) -> None:
+    """With no branch on the labels, which is of no use to a processor where the cut is ragged."""
+    other = head(net, node, arc)
+    final = net.level[at(node)] == FINAL
+    onward, back = residual(net, node, arc), residual_back(net, node, arc)
+    amount = (onward if final else -back) * (final != (net.level[at(other)] == FINAL))
+    if amount:
+        move(net, node, arc, amount)
+
+
+@kernel
+def saturate(net: Network, start: int, stop: int) -> None:
+    """Fill the arcs from FINAL nodes to the others: of the former in a range, or on a lattice of the earlier end."""
+    if net.degree:
+        for first in range(start, stop, 32):  # most stretches have no cut edge, which a vector compare shows
+            for arc in range(net.degree // 2, net.degree):
+                own, later = net.level[first:], net.level[first + net.offsets[arc] :]
+                size, differs = min(32, stop - first, later.size - 1), False
+                for place in range(size):
+                    differs |= (own[at(place)] == FINAL) != (later[at(place)] == FINAL)
+                for node in range(first, first + size * differs):
+                    saturate_arc(net, node, arc)
+        return
+    for node in range(start, stop):
+        first, end = arc_range(net, node)
+        for arc in range(first, end if net.level[at(node)] == FINAL else first):
+            if (net.level[at(head(net, node, arc))] != FINAL) & (residual(net, node, arc) > 0):
+                move(net, node, arc, residual(net, node, arc))
+
+
+@scalar_kernel
+def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> None:
+    """Hang the view's label 1 in shortest-path trees under its deficits, and pass each excess up as far as it fits.
+
+    As single nodes of one level, bare nodes would be flooded in one long chain. The two labels list their nodes from
+    the two ends of `link`, so they can work at once.
+    """
+    nodes, (cursor, size) = net.parent.size, (lane.cursor, lane.size) if lane.unfinished else (0, 0)
+    origin, step, stop = (nodes - 1) * among_final, 1 - 2 * among_final, cursor + budget
+    while cursor < min(stop, nodes):
+        if (net.level[at(cursor)] == FINAL) == among_final and excess(net, cursor) < 0:
+            net.link[at(origin + step * size)], size = cursor, size + 1
+        cursor += 1
+    while nodes <= cursor < min(stop, nodes + size):
+        node, cursor = wide(net.link[at(origin + step * (cursor - nodes))]), cursor + 1
+        first, end = arc_range(net, node)
+        for arc in range(first, end):
+            other = head(net, node, arc)
+            own = other < nodes and (net.level[at(other)] == FINAL) == among_final
+            if own and parent_arc(net, other) == NONE and excess(net, other) >= 0 and residual_back(net, node, arc) > 0:
+                net.parent[at(other)] = reverse(net, arc)
+                toggle_child(net, node, arc)
+                net.link[at(origin + step * size)], size = other, size + 1
+    while nodes + size <= cursor < min(stop, nodes + 2 * size):
+        node, cursor = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))]), cursor + 1
+        if excess(net, node) > 0 and parent_arc(net, node) != NONE:
+            arc = parent_arc(net, node)
+            move(net, node, arc, min(excess(net, node), residual(net, node, arc)))
+    lane.cursor, lane.size, lane.unfinished = cursor, size, cursor < nodes + 2 * size
+
+
+@scalar_kernel
+def settle(net: Network, unsettled: np.ndarray, stale: np.ndarray, start: int, stop: int) -> None:
+    """Push the excess in a range, of either sign, towards the roots as far as it fits.
+
+    Where a deficit sticks in a tree labelled 1, or an excess in one labelled 0, the tree is split.
+    """
+    for node in range(start, stop):
+        while parent_arc(net, node) != NONE and excess(net, node) != 0:
+            arc, held = parent_arc(net, node), excess(net, node)
+            parent, amount = (
+                head(net, node, arc),
+                min(residual(net, node, arc), max(held, -residual_back(net, node, arc))),
+            )
+            move(net, node, arc, amount)
+            if amount != held and (held > 0) == (net.level[at(node)] == FINAL):
+                detach(net, node)
+            if amount == 0:
+                break
+            node = parent
+            unsettled[at(node // BLOCK)] = stale[at(node // BLOCK)] = True
+
+
+@inline
+def activate(net: Network, buckets: np.ndarray, lane: Lane, node: int, in_front: bool) -> None:
+    """A node with no child may start a level up, which spares it one search."""
+    level = wide(not has_children(net, node))
+    net.level[at(node)] = level
+    buckets[POPULATION], buckets[3 + POPULATION] = buckets[POPULATION] - level, buckets[3 + POPULATION] + level
+    enqueue(net, buckets, node, level, in_front)
+    lane.active += 1
+
+
+@kernel
+def restart_levels(level: np.ndarray, marks: np.ndarray, exchange: bool) -> int:
+    """Put the nodes that are not FINAL at level 0, or, to turn to the other label, those that are. Counts them."""
+    population = np.int32(0)
+    for node in range(level.size):
+        own = (level[at(node)] == FINAL) == bool(exchange)
+        level[at(node)], population = 0 if own else FINAL, np.int32(population + own)
+    for node in range(marks.size // 3):
+        marks[at(3 * node + CURRENT_ARC)] = 0
+    return population
+
+
+@scalar_kernel
+def open_queues(
+    net: Network, buckets: np.ndarray, lane: Lane, unsettled: np.ndarray, second: bool, budget: int
+) -> None:
+    """Start the levels of the lane's nodes and queue the active ones. Those of the other label wait to be `second`."""
+    if not lane.unfinished:
+        lane.cursor, lane.ready_levels, lane.active, lane.top_level = lane.start, 0, 0, 1
+        lane.waiting = lane.waiting if second else NONE
+        clear_buckets(buckets, lane, 2)
+    while lane.cursor < lane.stop and budget > 0:
+        start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
+        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[3 * start : 3 * stop], second)
+        for node in range(start, stop if not second and unsettled[start // BLOCK] else start):
+            final, held = net.level[at(node)] == FINAL, excess(net, node)
+            if (-held if final else held) > 0:
+                if final:
+                    net.link[at(node)], lane.waiting = lane.waiting, node
+                else:
+                    activate(net, buckets, lane, node, False)
+        lane.cursor, budget = stop, budget - BLOCK // 16
+    while second and lane.waiting != NONE and budget > 0:
+        node, lane.waiting, budget = lane.waiting, net.link[at(lane.waiting)], budget - 1
+        activate(net, buckets, lane, node, True)
+    lane.unfinished = lane.cursor < lane.stop or (second and lane.waiting != NONE)

@@ -1,0 +1,76 @@
+"""Labels for a graph with few terminals, from widest paths.
+
+Each terminal's excess spreads as far as the edges could carry it, and a node takes the side with the greater
+*bottleneck value*, which is positive towards label 0. These only steer the start, so float32 is enough.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..jit import inline, kernel, wide
+from ..machine import at
+
+Border = tuple[int, int]  # the edges between the two sides, and those of them that are no bottleneck
+
+
+@kernel
+def start_bottlenecks(values: np.ndarray, cost0: np.ndarray, cost1: np.ndarray) -> None:
+    for node in range(values.size):
+        values[at(node)] = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
+
+
+@inline
+def exchange(values: np.ndarray, u: int, v: int, forward: Any, backward: Any, border: Border) -> Border:
+    """Offer each end the other's value, as far as the edge carries it.
+
+    An edge between the sides is no bottleneck if it is at least half as wide as the weaker value.
+    """
+    onward, back, first, second = np.float32(forward), np.float32(backward), values[at(u)], values[at(v)]
+    to_second, to_first = min(max(first, -back), onward), min(max(second, -onward), back)
+    if abs(to_first) > abs(first):
+        values[at(u)] = to_first
+    elif abs(to_second) > abs(second):
+        values[at(v)] = to_second
+    elif first * second < 0:
+        width = onward if first > 0 else back
+        return border[0] + wide(width > 0), border[1] + wide(width + width > min(abs(first), abs(second)))
+    return border
+
+
+@kernel
+def spread_along_edges(
+    values: np.ndarray, edges: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], step: int
+) -> tuple[int, int]:
+    """Over every `step`th edge, backwards if that is negative."""
+    (tail, head, forward, backward), border = edges, (0, 0)
+    for edge in range(0, tail.size, step) if step > 0 else range(tail.size - 1, -1, step):
+        border = exchange(values, tail[at(edge)], head[at(edge)], forward[at(edge)], backward[at(edge)], border)
+    return border
+
+
+@kernel
+def spread_along_planes(
+    values: np.ndarray, planes: tuple[np.ndarray, np.ndarray, np.ndarray], start: int, stop: int, step: int
+) -> tuple[int, int]:
+    (offsets, forward, backward), border = planes, (0, 0)
+    for node in range(start, stop, 1) if step > 0 else range(stop - 1, start - 1, -1):
+        for plane in range(offsets.size):
+            other, cell = node + offsets[plane], at(plane * values.size + node)
+            if other < values.size:
+                border = exchange(values, node, other, forward[cell], backward[cell], border)
+    return border
+
+
+@kernel
+def count_sides(values: np.ndarray) -> tuple[int, int]:
+    zeros = ones = 0
+    for node in range(values.size):
+        zeros, ones = zeros + (values[at(node)] > 0), ones + (values[at(node)] < 0)
+    return zeros, ones
+
+
+@kernel
+def label_sides(values: np.ndarray, labels: np.ndarray, otherwise: int) -> None:
+    for node in range(values.size):
+        labels[at(node)] = values[at(node)] <= 0 if otherwise else values[at(node)] < 0
