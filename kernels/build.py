@@ -1,97 +1,87 @@
-"""Filling a network's arrays from columns in normal form. Loops are left out."""
+"""Filling a network's arrays from costs in normal form. Loops are left out."""
 
 import numpy as np
 
-from .jit import kernel, wide
+from .jit import inline, kernel, scalar_kernel, wide
 from .machine import at, prefetch
-from .survey import NODES_A_BLOCK
-from .units import Scale, in_units
+from .rounding import Scale, excess_of, in_units
 
+Edges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # tail, head, and the capacities forward and backward
+NO_ARC = 255
 EDGES_AHEAD = 24  # an edge's arcs lie anywhere in memory, so their places are fetched this early
 
 
 @kernel
-def fill_lattice(
-    values: np.ndarray,
-    degree: int,
-    keys: np.ndarray,
-    arcs: np.ndarray,
-    edges: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    scale: Scale,
-    overlap: bool,
-) -> bool:
-    """Put each edge's capacities into its slots; `arcs` has, for each key, the arc onward and the arc back.
-
-    Returns whether an edge met capacity that was there, which is only looked for if edges may `overlap`.
-    """
-    tail, head, forward, backward = edges
-    shared = False
-    for edge in range(tail.size):
-        u, v = wide(tail[edge]), wide(head[edge])
-        arc = arcs[at(2 * wide(keys[at(abs(v - u))]) + (v < u))]
-        if arc >= 0:
-            there, back = at(u * (degree + 1) + arc), at(v * (degree + 1) + degree - 1 - arc)
-            onward, homeward = in_units(forward[edge], scale), in_units(backward[edge], scale)
-            if overlap:
-                shared |= (values[there] | values[back]) != 0
-                onward, homeward = onward + values[there], homeward + values[back]
-            values[there], values[back] = onward, homeward
-    return shared
-
-
-@kernel
-def fill_lattice_from_planes(
-    values: np.ndarray,
-    degree: int,
-    arcs: np.ndarray,
-    planes: tuple[np.ndarray, np.ndarray, np.ndarray],
-    scale: Scale,
-    start: int,
-    stop: int,
-) -> None:
-    """Fill the records of a range of nodes. Plane p is arc `arcs[p]`, or has no capacity if that is negative."""
-    offsets, forward, backward = planes
-    for block in range(start, stop, NODES_A_BLOCK):
-        end = min(block + NODES_A_BLOCK, stop)
-        for plane in range(offsets.size):
-            arc, offset = arcs[plane], offsets[plane]
-            if arc >= 0:
-                for node in range(block, end):
-                    values[at(node * (degree + 1) + arc)] += in_units(forward[plane, at(node)], scale)
-                for node in range(max(block, offset), end):
-                    capacity = in_units(backward[plane, at(node - offset)], scale)
-                    values[at(node * (degree + 1) + degree - 1 - arc)] += capacity
-
-
-@kernel
-def fill_excess(out: np.ndarray, start: int, stride: int, cost0: np.ndarray, cost1: np.ndarray, scale: Scale) -> None:
+def fill_excess(values: np.ndarray, stride: int, cost0: np.ndarray, cost1: np.ndarray, scale: Scale) -> None:
+    """`values` starts at the first node's excess."""
     for node in range(cost0.size):
-        out[at(start + node * stride)] = in_units(cost1[node] - cost0[node], scale)
+        values[at(node * stride)] = in_units(excess_of(cost1[at(node)], cost0[at(node)]), scale)
 
 
 @kernel
-def fill_arcs(
-    values: np.ndarray,
-    cursors: np.ndarray,
-    ends: np.ndarray,
-    edge_arcs: np.ndarray,
-    edges: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    scale: Scale,
-) -> None:
-    """`cursors` holds the place of each node's next arc."""
-    tail, head, forward, backward = edges
+def add_plane(values: np.ndarray, stride: int, capacities: np.ndarray, scale: Scale) -> None:
+    """`values` starts at the first node's slot for this arc."""
+    for node in range(capacities.size):
+        values[at(node * stride)] += in_units(capacities[at(node)], scale)
+
+
+@inline
+def add_to_slots(
+    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, start: int, stop: int, every: bool
+) -> bool:
+    (tail, head, forward, backward), met = edges, 0
     for edge in range(tail.size):
-        later = at(min(edge + EDGES_AHEAD, tail.size - 1))
+        u, v = wide(tail[at(edge)]), wide(head[at(edge)])
+        arc = wide(arcs[at(arcs.size // 2 + v - u)])
+        if arc != NO_ARC:
+            there, back = at(u * (degree + 1) + arc), at(v * (degree + 1) + degree - 1 - arc)
+            if every or start <= u < stop:
+                met, values[there] = met | values[there], values[there] + in_units(forward[at(edge)], scale)
+            if every or start <= v < stop:
+                met, values[back] = met | values[back], values[back] + in_units(backward[at(edge)], scale)
+    return met != 0
+
+
+@kernel
+def add_edges(
+    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, nodes: tuple[int, int], every: bool
+) -> bool:
+    """Add to a lattice's slots at a range of nodes, which may have `every` end. Returns whether one held capacity.
+
+    The middle of `arcs` is for head − tail = 0.
+    """
+    if every:
+        return add_to_slots(values, degree, arcs, edges, scale, 0, 0, True)
+    return add_to_slots(values, degree, arcs, edges, scale, nodes[0], nodes[1], False)
+
+
+@kernel
+def place_arcs(first: np.ndarray, front: np.ndarray, back: np.ndarray) -> None:
+    """From two lanes' counts to each node's range of arcs, and the lanes' cursors at its two ends."""
+    arc = first[0] = 0
+    for node in range(front.size):
+        start, arc = arc, arc + front[at(node)] + back[at(node)]
+        front[at(node)], back[at(node)], first[at(node + 1)] = start, arc - 1, arc
+
+
+@scalar_kernel
+def fill_arcs(values: np.ndarray, ends: np.ndarray, cursors: np.ndarray, edges: Edges, scale: Scale, step: int) -> None:
+    """With a step of −1, from the last edge and the last arcs, so that two lanes leave them in the order that one does."""
+    tail, head, forward, backward = edges
+    edge = 0 if step > 0 else tail.size - 1
+    for left in range(tail.size, 0, -1):
+        later = at(edge + step * min(EDGES_AHEAD, left - 1))
         for place in (wide(cursors[at(tail[later])]), wide(cursors[at(head[later])])):
             prefetch(ends, 2 * place)
             prefetch(values, place)
-        u, v = tail[edge], head[edge]
-        if u == v:
-            edge_arcs[edge] = -1
-            continue
-        there, back = cursors[at(u)], cursors[at(v)]
-        cursors[at(u)], cursors[at(v)] = there + 1, back + 1
-        ends[at(2 * there)], ends[at(2 * there + 1)] = v, back
-        ends[at(2 * back)], ends[at(2 * back + 1)] = u, there
-        values[at(there)], values[at(back)] = in_units(forward[edge], scale), in_units(backward[edge], scale)
-        edge_arcs[edge] = there
+        u, v = tail[at(edge)], head[at(edge)]
+        if u != v:
+            there, back = cursors[at(u)], cursors[at(v)]
+            cursors[at(u)], cursors[at(v)] = there + step, back + step
+            ends[at(2 * there)], ends[at(2 * there + 1)] = v, back
+            ends[at(2 * back)], ends[at(2 * back + 1)] = u, there
+            values[at(there)], values[at(back)] = (
+                in_units(forward[at(edge)], scale),
+                in_units(backward[at(edge)], scale),
+            )
+        edge += step

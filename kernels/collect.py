@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel
+from .jit import FLOATING, driver, inline, kernel, wide
 from .machine import at
+from .survey import float_span, integer_span
+
+NO_NODE = -1  # an id that edges and terminal edges skip
 
 
 @kernel
-def survey_ids(ids: np.ndarray) -> tuple[int, int, bool]:
-    """The least and the greatest of at least one id, and whether they count up one by one."""
+def scan_ids(ids: np.ndarray) -> tuple[int, int, bool]:
     least = greatest = first = ids[0]
     counts_up = True
     for place in range(ids.size):
@@ -19,21 +21,54 @@ def survey_ids(ids: np.ndarray) -> tuple[int, int, bool]:
     return least, greatest, counts_up
 
 
-@kernel
-def survey_values(values: np.ndarray) -> tuple[Any, Any, bool]:
-    """The least and the greatest, with 0 between them, and whether none is NaN."""
-    least = greatest = values.dtype.type(0)
-    numbers = True
-    for place in range(values.size):
-        value = values[at(place)]
-        least, greatest = value if value < least else least, value if value > greatest else greatest
-        numbers &= value == value
-    return least, greatest, numbers
+@driver
+def survey_ids(ids: Any) -> tuple[int, int, bool]:
+    """The least and the greatest id, and whether they count up one by one."""
+    return scan_ids(ids) if ids.size else (0, -1, False)
 
 
 @kernel
 def add_terminals(held: np.ndarray, ids: np.ndarray, source: np.ndarray, sink: np.ndarray) -> None:
-    """`held` is (2, nodes). `source` and `sink` have a capacity for each id, or one for all."""
+    """`held` has all nodes' capacities from the source, and then those to the sink. The others may have one for all."""
     for place in range(ids.size):
-        held[0, at(ids[place])] += source[at(min(place, source.size - 1))]
-        held[1, at(ids[place])] += sink[at(min(place, sink.size - 1))]
+        held[at(ids[place])] += source[at(min(place, source.size - 1))]
+        held[at(held.size // 2 + ids[place])] += sink[at(min(place, sink.size - 1))]
+
+
+@inline
+def span_of(values: Any) -> tuple[float, float]:
+    if values.kind >= FLOATING:
+        return float_span(values)
+    least, greatest = integer_span(values)
+    return float(least), float(greatest)
+
+
+@driver
+def add_modest_terminals(held: Any, ids: Any, source: Any, sink: Any, nodes: int, limit: float) -> tuple[float, float]:
+    """Returns bounds on what a node gains. If an id or a size asks for care, it adds nothing, and they are NaN."""
+    least, greatest, counts_up = survey_ids(ids)
+    (low, high), (other_low, other_high), repeats = span_of(source), span_of(sink), 1 if counts_up else ids.size
+    if not (
+        0 <= least <= greatest < nodes and -limit < low and -limit < other_low and high < limit and other_high < limit
+    ):
+        return np.nan, np.nan
+    add_terminals(held, ids, source, sink)
+    return repeats * min(low, other_low), repeats * max(high, other_high)
+
+
+@kernel
+def copy_edges(given: tuple[Any, Any, Any, Any], nodes: int, ends: np.ndarray, capacities: np.ndarray) -> int:
+    """Into two rows each, with those left out that make no edge. Returns their count, or -1 if one asks for care."""
+    (tail, head, forward, backward), size, count, plain = given, ends.size // 2, 0, True
+    for edge in range(size):
+        u, v = wide(tail[at(edge)]), wide(head[at(edge)])
+        onward, back = forward[at(edge)], backward[at(edge)]
+        ends[at(count)], ends[at(size + count)], capacities[at(count)], capacities[at(size + count)] = (
+            u,
+            v,
+            onward,
+            back,
+        )
+        plain &= (max(at(u + 1), at(v + 1)) <= at(nodes)) & (onward >= 0) & (back >= 0)
+        count += (u != v) & (u != NO_NODE) & (v != NO_NODE)
+    return count if plain else -1

@@ -1,14 +1,12 @@
-"""Sums over a labelling or a flow. Each kernel adds to a wide `total` and returns it."""
+"""Sums over a labelling. Each kernel adds to a wide `total` and returns it."""
 
 from typing import Any
 
 import numpy as np
 
-from .jit import inline, kernel, wide
+from .jit import inline, kernel
 from .machine import at
-from .layouts import FINAL, Network, arc_range, excess, residual
 from .sums import Total, add
-from .units import Scale, in_units
 
 
 @kernel
@@ -62,37 +60,4 @@ def add_plane_costs(
             first, second = labels[at(node)], labels[at(node + offset)]
             cost01, cost10 = forward[plane, at(node)], backward[plane, at(node)]
             total = add(total, cut_cost(first, second, cost01, cost10))
-    return total
-
-
-@kernel
-def add_node_bounds(
-    cheaper: Total, values: np.ndarray, start: int, stride: int, cost0: np.ndarray, cost1: np.ndarray, scale: Scale
-) -> tuple[Total, Total]:
-    """The two parts of a flow's lower bound: each node's cheaper cost, and the units of deficit that it has filled."""
-    filled: Total = (0, 0)
-    for node in range(cost0.size):
-        zero, one = cost0[node], cost1[node]
-        cheaper = add(cheaper, min(zero, one))
-        filled = add(filled, min(wide(values[at(start + node * stride)]), 0) - min(in_units(one - zero, scale), 0))
-    return cheaper, filled
-
-
-@kernel
-def add_misplaced_excess(total: Total, net: Network) -> Total:
-    """Excess at nodes labelled 1 and deficit at those labelled 0: what parts the objective from the bound."""
-    for node in range(net.parent.size):
-        held = excess(net, node)
-        total = add(total, max(held - held, -held if net.level[node] == FINAL else held))
-    return total
-
-
-@kernel
-def add_overflows(total: Total, net: Network) -> Total:
-    """How far flows exceed their capacities, as the thesis rule lets them on tree edges."""
-    for node in range(net.parent.size):
-        start, stop = arc_range(net, node)
-        for arc in range(start, stop):
-            if residual(net, node, arc) < 0:
-                total = add(total, -residual(net, node, arc))
     return total
