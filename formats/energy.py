@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import evaluate, sums
+from ..kernels.survey import UNFIT, survey
 from .arrays import (
     Number,
     Precision,
@@ -26,6 +27,10 @@ from .errors import InputError
 from .grid import EdgeIndex, Planes, grid_columns
 from .limits import check_size, require_memory
 from .progress import steps
+
+NO_IDS = np.empty(0, np.int32)
+MIN_SHARED_SURVEY = 1 << 20  # items, from which several cores check them
+_survey: Any = survey
 
 
 class Pairs(NamedTuple):
@@ -64,6 +69,28 @@ def _require_columns(**columns: np.ndarray) -> None:
         raise InputError(f"expected flat arrays of one length, but {found}")
 
 
+def _survey_in_blocks(*columns: np.ndarray) -> Any:
+    if (
+        not all(column.flags.c_contiguous for column in columns)
+        or _survey.latest(*[each[:0] for each in columns], 0) is NotImplemented
+    ):
+        return NotImplemented
+    flat, total = [column.reshape(-1) for column in columns], columns[0].size + columns[4].size
+    check_size(columns[0].size, columns[2].size)
+    if any(one.size != other.size for one, other in zip(flat[::2], flat[1::2], strict=True)):
+        return NotImplemented
+
+    def of_block(part: slice) -> Any:
+        own = (column[column.size * part.start // total : column.size * part.stop // total] for column in flat)
+        return _survey(*own, columns[0].size)
+
+    kinds, *blocks = zip(*map_blocks(of_block, total, "checking"), strict=True)
+    return min(kinds), *(
+        [(min(lows), max(highs)) for lows, highs in (zip(*own, strict=True) for own in zip(*each, strict=True))]
+        for each in blocks
+    )
+
+
 class Energy:
     """`constant + Σ unary[u, k_u] + Σ pairwise[e, 2·k_u + k_v]` over labels k in {0, 1}, for edges e = (u, v).
 
@@ -73,7 +100,7 @@ class Energy:
 
     cost0: np.ndarray
     cost1: np.ndarray
-    constant: Number
+    constant: Number = 0
     shape: tuple[int, ...] | None = None  # of the grid, if the nodes form one in C order
     expected: Number | None = None  # a published optimum
     terminals: tuple[int, int] | None = None  # the ids of source and sink, if the nodes came from a DIMACS file
@@ -111,6 +138,11 @@ class Energy:
 
         Contiguous int32, int64 and float64 arrays are shared, not copied: leave them unchanged while it is in use.
         """
+        if type(source) is type(sink) is type(tail) is type(head) is type(forward) is type(backward) is np.ndarray:
+            flat = source.ndim == sink.ndim == tail.ndim == head.ndim == forward.ndim == backward.ndim == 1
+            edges = tuple.__new__(Pairs, (tail, head, forward, backward, None, None))
+            if flat and tail.size == forward.size and (energy := cls.__new__(cls))._share(sink, source, edges):
+                return energy
         source, sink = as_costs(source, "source"), as_costs(sink, "sink")
         tail, head = as_ids(tail, "tail"), as_ids(head, "head")
         precision = precision_of(forward).coarser(precision_of(backward))
@@ -138,7 +170,8 @@ class Energy:
         shape: 0 or 1 fixes a cell's label, and -1 leaves it free.
         """
         cost0, cost1, planes = grid_columns(unary, weights, neighbors, seeds)
-        energy = cls.from_columns(cost0, cost1, planes)
+        if not (energy := cls.__new__(cls))._share(cost0, cost1, planes):
+            energy._adopt(cost0, cost1, planes, 0)
         energy.shape = planes.shape
         return energy
 
@@ -149,28 +182,43 @@ class Energy:
         energy._adopt(cost0, cost1, edges, constant)
         return energy
 
+    def _share(self, cost0: np.ndarray, cost1: np.ndarray, edges: Pairs | Planes) -> bool:
+        """Take columns of capacities as they are, unless they need converting or hold a fault."""
+        columns = (NO_IDS, NO_IDS, edges[1], edges[2]) if isinstance(edges, Planes) else edges[:4]
+        if cost0.size + columns[2].size < MIN_SHARED_SURVEY:
+            found = _survey.latest(cost0, cost1, *columns, cost0.size)
+        else:
+            found = _survey_in_blocks(cost0, cost1, *columns)
+        if found is NotImplemented or found[0] == UNFIT:
+            return False
+        self.cost0, self.cost1, (self.node_range, self.edge_range) = cost0, cost1, found[found[0]]
+        setattr(self, "planes" if isinstance(edges, Planes) else "pairs", edges)
+        return True
+
     def _adopt(self, cost0: np.ndarray, cost1: np.ndarray, edges: Pairs | Planes, constant: Number) -> None:
-        self.constant = as_number(constant, "the constant")
-        costs = edges.costs()
-        floats = is_float(cost0, cost1, *costs)
-        self.cost0, self.cost1 = unify((cost0, cost1), floats, "a node's cost")
-        self.node_range = cost_range((self.cost0, self.cost1), "node")
+        self.constant, costs = as_number(constant, "the constant"), edges.costs()
         if len(costs) == 4 and not (costs[2].any() or costs[3].any()):
             costs = costs[:2]
-        costs = unify(costs, floats, "an edge's cost")
+        floats = is_float(cost0, cost1, *costs)
+        (cost0, cost1), costs = unify((cost0, cost1), floats, "a node's cost"), unify(costs, floats, "an edge's cost")
         if isinstance(edges, Planes):
-            self.planes = edges._replace(forward=costs[0], backward=costs[-1])
-            self.edge_range = cost_range(costs, "plane entry")
-            return
-        check_size(cost0.size, edges.tail.size)
-        tail, head = unify(edges[:2], False, "edges")
-        for edge in (first_outside(tail, cost0.size), first_outside(head, cost0.size)):
-            if edge is not None:
-                raise InputError(
-                    f"edge {edge} is ({tail[edge]}, {head[edge]}), but there are {cost0.size} nodes, numbered from 0"
-                )
-        self.pairs = Pairs(tail, head, *costs)
-        self.edge_range = cost_range(costs, "edge")
+            edges, ends = edges._replace(forward=costs[0], backward=costs[-1]), []
+        else:
+            check_size(cost0.size, edges.tail.size)
+            edges = Pairs(*(ends := unify(edges[:2], False, "edges")), *costs)
+        _survey(*[NO_IDS] * 6, 0)  # loads it
+        if not self._share(cost0, cost1, edges):
+            cost_range((cost0, cost1), "node")
+            for edge in (first_outside(end, cost0.size) for end in ends):
+                if edge is not None:
+                    raise InputError(
+                        f"edge {edge} is ({ends[0][edge]}, {ends[1][edge]}), but there are {cost0.size} nodes, numbered from 0"
+                    )
+            cost_range(costs, "edge" if ends else "plane entry")
+            raise InputError("the columns of the energy differ in length")
+        if len(costs) == 4:
+            low, high = cost_range(costs[2:], "edge")
+            self.edge_range = min(low, self.edge_range[0]), max(high, self.edge_range[1])
 
     def annotated(self, **attributes: Any) -> Self:
         """Internal: a copy that shares the columns, with some attributes replaced and nothing checked."""

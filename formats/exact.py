@@ -76,6 +76,12 @@ class Exact:
         lack = self[EVERY].add(near, -1).rounded().clip(max=0)
         return np.where(lack < 0, np.nextafter(near + lack, 0), near)
 
+    def integers(self) -> np.ndarray:
+        """Python's, of sums that are whole."""
+        low = min([0, *self.levels])
+        shifted = (digits.astype(object) << BITS * (level - low) for level, digits in self.levels.items())
+        return sum(shifted, np.zeros(self.size, object)) >> BITS * -low
+
     def total(self) -> Fraction:
         return sum(
             (exact_sum(digits) * Fraction(2) ** (BITS * level) for level, digits in self.levels.items()), Fraction(0)

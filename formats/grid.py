@@ -14,6 +14,7 @@ from .errors import InputError
 from .limits import check_size, require_memory
 
 Step = tuple[int, ...]
+MAX_KEPT_CELLS = 10_000
 
 
 @functools.lru_cache(256)
@@ -150,12 +151,20 @@ def fit_weights(entry: ArrayLike, shape: tuple[int, ...], step: Step) -> np.ndar
     weights, wanted = as_costs(entry, f"the weight for offset {step}"), window_shape(shape, step)
     if weights.shape == shape:
         weights = weights[window(shape, step)]
-    if weights.ndim and (
-        weights.ndim != len(shape)
-        or any(size not in (1, full) for size, full in zip(weights.shape, wanted, strict=True))
+    if (
+        weights.shape != wanted
+        and weights.ndim
+        and (
+            weights.ndim != len(shape)
+            or any(size not in (1, full) for size, full in zip(weights.shape, wanted, strict=True))
+        )
     ):
         raise InputError(f"the weights for offset {step} have the shape {weights.shape}; the edges have {wanted}")
-    if weights.dtype.kind == "f" and weights.size and not (weights.min() if weights.ndim else weights.item()) > -np.inf:
+    if (
+        weights.dtype.kind == "f"
+        and weights.size
+        and not (np.minimum.reduce(weights, None) if weights.ndim else weights.item()) > -np.inf
+    ):
         place = tuple(np.argwhere(~(weights > -np.inf))[0].tolist())
         raise InputError(f"the weight for offset {step} at {place} is {weights[place]}; it must be a number or +inf")
     return weights
@@ -171,31 +180,63 @@ def _forbid_other_labels(costs: list[np.ndarray], seeds: ArrayLike, shape: tuple
     return [np.where(seeds.ravel() == 1 - label, np.inf, to_float(cost, "unary")) for label, cost in enumerate(costs)]
 
 
+class Stencil(NamedTuple):
+    """Those of some steps that make edges on a grid."""
+
+    kept: tuple[int, ...]  # their places among those given
+    steps: tuple[Step, ...]
+    offsets: np.ndarray
+    windows: tuple[tuple[slice, ...], ...]
+
+
+@functools.lru_cache(256)
+def stencil_of(shape: tuple[int, ...], given: tuple[Step, ...]) -> Stencil:
+    kept = tuple(place for place, step in enumerate(given) if math.prod(window_shape(shape, step)))
+    steps = tuple(given[place] for place in kept)
+    check_size(math.prod(shape), _grid_edge_count(shape, steps))
+    offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
+    return Stencil(kept, steps, offsets, tuple(window(shape, step) for step in steps))
+
+
+def grid_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
+    """With float weights if any is one, or if `floats` asks for them."""
+    entries = weights_by_step(weights, len(shape), neighbors)
+    fitted, stencil = (
+        [fit_weights(entry, shape, step) for step, entry in entries],
+        stencil_of(shape, tuple([step for step, _ in entries])),
+    )
+    fitted, nodes = [fitted[place] for place in stencil.kept], math.prod(shape)
+    floats = floats or is_float(*fitted)
+    dtype = np.float64 if floats else np.int64 if any([entry.itemsize == 8 for entry in fitted]) else np.int32
+    require_memory(nodes * (16 + 8 * len(fitted)), "a grid of {:,} cells", nodes)
+    planes = np.zeros((len(fitted), *shape), dtype)
+    for plane, (cells, entry) in enumerate(zip(stencil.windows, fitted, strict=True)):
+        planes[plane][cells] = to_float(entry, "weights") if floats else entry
+    planes = planes.reshape(len(fitted), nodes)
+    return Planes(stencil.offsets, planes, planes, shape, stencil.steps)
+
+
+_kept_planes = functools.lru_cache(32, typed=True)(grid_planes)
+
+
+def shared_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
+    """Planes are never changed, so the small grids of a loop share those of one weight."""
+    keep = type(weights) in (int, float) and type(neighbors) in (int, type(None)) and math.prod(shape) <= MAX_KEPT_CELLS
+    return (_kept_planes if keep else grid_planes)(shape, weights, neighbors, floats)
+
+
 def grid_columns(
     unary: ArrayLike, weights: Any, neighbors: int | None, seeds: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray, Planes]:
-    if isinstance(unary, np.ndarray):  # before any copy, since a broadcast array can stand for any size
+    if isinstance(unary, np.ndarray) and unary.size > MAX_KEPT_CELLS:  # a broadcast array can stand for any size
         check_size(unary.size // 2, 0)
         require_memory(unary.size * 8, "a grid of {:,} cells", unary.size // 2)
     unary = as_costs(unary, "unary")
     if unary.ndim < 2 or unary.shape[-1] != 2:
         raise InputError(f"unary must have the shape (*grid, 2), not {unary.shape}")
-    shape, nodes = unary.shape[:-1], unary.size // 2
-    entries = [
-        (step, fit_weights(entry, shape, step)) for step, entry in weights_by_step(weights, len(shape), neighbors)
-    ]
-    entries = [(step, entry) for step, entry in entries if math.prod(window_shape(shape, step))]
-    check_size(nodes, sum(math.prod(window_shape(shape, step)) for step, _ in entries))
-
-    floats = seeds is not None or is_float(unary, *(entry for _, entry in entries))
-    dtype = np.dtype(np.float64) if floats else np.result_type(np.int32, *(entry.dtype for _, entry in entries))
-    require_memory(nodes * (16 + len(entries) * dtype.itemsize), "a grid of {:,} cells", nodes)
-    costs = [unary[..., label].flatten() for label in (0, 1)]
+    shape = unary.shape[:-1]
+    planes = shared_planes(shape, weights, neighbors, seeds is not None or (unary.dtype.kind == "f" and unary.size > 0))
+    cost0, cost1 = unary[..., 0].flatten(), unary[..., 1].flatten()
     if seeds is not None:
-        costs = _forbid_other_labels(costs, seeds, shape)
-    planes = np.zeros((len(entries), nodes), dtype)
-    for plane, (step, entry) in zip(planes, entries, strict=True):
-        plane.reshape(shape)[window(shape, step)] = to_float(entry, "weights") if floats else entry
-    steps = tuple(step for step, _ in entries)
-    offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
-    return costs[0], costs[1], Planes(offsets, planes, planes, shape, steps)
+        cost0, cost1 = _forbid_other_labels([cost0, cost1], seeds, shape)
+    return cost0, cost1, planes

@@ -1,13 +1,13 @@
 """An energy's normal form: the same function, with θ00 = θ11 = 0 and θ01, θ10 ≥ 0 on every pair."""
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import sums
 from ..kernels.normal import reparametrize
+from ..kernels.rounding import MAX_LOAD
 from .arrays import ROUNDING, Number, frozen
 from .energy import Energy, Pairs
 from .errors import InputError
@@ -21,7 +21,7 @@ class NormalForm(NamedTuple):
     base_flow: np.ndarray | Exact | None = None  # the flow by input edge that zero flow stands for
     moved: float = 0.0  # the size of the float costs that were moved, and so rounded
     rewritten: bool = False  # whether a table's part in it depends on more than that table
-    mended: Energy | None = None  # the input with its breaches closed, if it had any
+    repaired: Energy | None = None  # the input with its violations of submodularity closed, if it had any
 
 
 def overflow_error() -> InputError:
@@ -91,17 +91,17 @@ def _reparametrized(energy: Energy, tables: tuple[np.ndarray, ...] | np.ndarray,
 def normal_form(energy: Energy) -> NormalForm:
     """Raises NotSubmodularError if there is none. Columns that are in normal form already are shared."""
     if is_normal(energy):
-        return NormalForm(energy)
+        return tuple.__new__(NormalForm, (energy, 0, None, 0.0, False, None))
     require_room_for_sums(energy)
     given = energy.pairs.tables()
     hard_diagonal = energy.edge_range[1] == math.inf and max(given[0].max(), given[3].max()) == math.inf
     if not hard_diagonal and (form := _reparametrized(energy, given, 0.0 if energy.is_integer else ROUNDING)):
         return form
-    sound, mended = repaired(energy)
+    sound, was_repaired = repaired(energy)
     tables, merged = _merge_repeats(sound)
     form = _reparametrized(sound, tables, math.inf)
     assert form is not None
-    return form._replace(moved=form.moved + merged, rewritten=True, mended=sound if mended else None)
+    return form._replace(moved=form.moved + merged, rewritten=True, repaired=sound if was_repaired else None)
 
 
 def _finite(costs: np.ndarray) -> np.ndarray:
@@ -117,9 +117,9 @@ def residuals(pairs: Pairs, flow: Exact) -> tuple[Exact, Exact]:
     return onward, homeward
 
 
-def summed_residuals(pairs: Pairs, flow: Exact) -> tuple[list[Exact], np.ndarray]:
-    """The two residuals, with those of repeated pairs summed in the first of them, and which are infinite: (2, m)."""
-    first, against = pair_groups(pairs)
+def summed_residuals(pairs: Pairs, flow: Exact, apart: bool = False) -> tuple[list[Exact], np.ndarray]:
+    """The two residuals, and which are infinite: (2, m). Unless kept `apart`, repeated pairs sum in the first of them."""
+    first, against = (np.arange(flow.size), np.zeros(flow.size, bool)) if apart else pair_groups(pairs)
     totals, hard = [Exact(first.size), Exact(first.size)], np.zeros((2, first.size), bool)
     for way, residual in enumerate(residuals(pairs, flow)):
         for turned in (0, 1):
@@ -137,24 +137,26 @@ def add_inflow(excess: Exact, pairs: Pairs, flow: Exact) -> None:
 
 
 def residual_form(energy: Energy, flow: Exact) -> NormalForm:
-    """The normal form of what a flow leaves of a float energy. It is found exactly, and each cost is rounded once."""
-    sound, mended = repaired(energy)
+    """The normal form of what a flow leaves of an energy. It is found exactly, and each cost is rounded down once."""
+    sound, was_repaired = repaired(energy)
     pairs, flow = sound.pairs_at(slice(0, sound.edge_count)), flow[:]
     for way, sign in enumerate((1, -1)):  # a flow that was rounded may be just past a capacity
-        both, hard = summed_residuals(pairs, flow)
+        both, hard = summed_residuals(pairs, flow, is_normal(sound))
         over = np.flatnonzero((both[way].rounded() < 0) & ~hard[way])
         flow.add(both[way][over], sign, over)
-    both, hard = summed_residuals(pairs, flow)
-    capacities = (np.where(hard[way], np.inf, both[way].rounded_down()) for way in (0, 1))
-
+    both, hard = summed_residuals(pairs, flow, is_normal(sound))
     cost0, cost1 = _finite(sound.cost0), _finite(sound.cost1)
-    add_inflow(excess := exact(cost1, -cost0), pairs, flow)
+    add_inflow(excess := exact(cost1).add(cost0, -1), pairs, flow)
     amounts = np.where(np.isinf(sound.cost0), -np.inf, np.where(np.isinf(sound.cost1), np.inf, excess.rounded()))
     shift = exact_sum(cost0) + excess[np.flatnonzero(amounts < 0)].total() + exact_sum(pairs.tables()[0])
+    if energy.is_integer:
+        amounts, *capacities = (each.integers().clip(-MAX_LOAD, MAX_LOAD).astype(np.int64) for each in (excess, *both))
+    else:
+        capacities = [np.where(hard[way], np.inf, both[way].rounded_down()) for way in (0, 1)]
     try:
-        gained, constant = float(shift), float(shift + Fraction(energy.constant))
+        gained = int(shift) if energy.is_integer else float(shift)
     except OverflowError:
         raise overflow_error() from None
     edges = Pairs(pairs.tail, pairs.head, *capacities)
-    network = Energy.from_columns(np.maximum(-amounts, 0), np.maximum(amounts, 0), edges, constant)
-    return NormalForm(network, gained, flow, abs(gained), True, sound if mended else None)
+    network = Energy.from_columns(np.maximum(-amounts, 0), np.maximum(amounts, 0), edges)
+    return NormalForm(network, gained, flow, float(abs(gained)), True, sound if was_repaired else None)

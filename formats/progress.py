@@ -16,8 +16,12 @@ _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 def _reported(span: slice, phase: str, size: int) -> Iterator[slice]:
     for start in range(span.start, span.stop, size):
         yield slice(start, stop := min(start + size, span.stop))
-        if report := _reporter.get():
-            report(phase, stop - span.start, span.stop - span.start)
+        report(phase, stop - span.start, span.stop - span.start)
+
+
+def report(phase: str, done: int, total: int) -> None:
+    if reporter := _reporter.get():
+        reporter(phase, done, total)
 
 
 def steps(items: int | slice, phase: str, width: int = 1) -> Iterable[slice]:

@@ -1,11 +1,9 @@
-import math
 import os
 import signal
 import sys
 import warnings
 from pathlib import Path
 
-os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")  # before Numba is imported; the commands that tests start inherit it
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hypothesis
@@ -14,8 +12,8 @@ import pytest
 from commands import Ran
 
 from pivotcut.cli.app import main
-from pivotcut.pipeline.simplex import crash
-from pivotcut.pipeline.simplex import layout_choice as layouts
+from pivotcut.kernels.state import ANY_LABEL, OPEN, PLANT
+from pivotcut.pipeline.simplex.workspace import TUNING, Workspace
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("quick")
@@ -24,8 +22,7 @@ hypothesis.settings.load_profile("quick")
 @pytest.fixture
 def force_lattice(monkeypatch):
     """Lets the smallest graphs have the lattice layout."""
-    monkeypatch.setattr(layouts, "LEAST_LATTICE_EDGES", 0)
-    monkeypatch.setattr(layouts, "SPARE_MEMORY", math.inf)
+    monkeypatch.setattr(TUNING, "min_lattice_edges", 0)
 
 
 @pytest.fixture(params=["level", "level on a lattice", "thesis"])
@@ -33,7 +30,7 @@ def any_rule(request, monkeypatch):
     """Each rule on each of its layouts. The lattice has the one degree that `oracles.random_edges` fits."""
     if request.param.endswith("lattice"):
         request.getfixturevalue("force_lattice")
-        monkeypatch.setattr(layouts, "DEGREES", (8,))
+        monkeypatch.setattr(TUNING, "min_degree", 8)
     return request.param.split()[0]
 
 
@@ -41,26 +38,50 @@ def any_rule(request, monkeypatch):
 def any_layout(request, monkeypatch):
     if request.param == "lattice":
         request.getfixturevalue("force_lattice")
-        monkeypatch.setattr(layouts, "DEGREES", (8,))
+        monkeypatch.setattr(TUNING, "min_degree", 8)
 
 
 @pytest.fixture
 def any_guess(monkeypatch):
-    """Starts every run from a guessed cut: in turn the probe's, and a random one. Lists the guesses."""
-    rng, guesses, probe = np.random.default_rng(0), [], crash.probe
+    """Lets the smallest graphs start from a guess, and makes every second one random. Lists what the sources gave."""
+    rng, guesses, advance = np.random.default_rng(0), [], Workspace.advance
 
-    def always_firm(network, guess, pull):
-        label = probe(network, guess, pull)[0]
-        if len(guesses) % 2:
-            pull[:] = rng.integers(-1, 2, pull.size)
-        guesses.append(pull.copy())
-        return label, True
+    def meddling(workspace, stops=0):
+        before, spent, state = workspace.state.step, advance(workspace, stops | 1 << PLANT), workspace.state
+        if before < state.step == PLANT and state.start_label == ANY_LABEL and not state.thesis:
+            guesses.append("sweeps" if state.sweeps and state.guessed else "other")
+            if len(guesses) % 2 or not state.guessed:
+                workspace.array(state.at_labels, state.nodes, np.uint8)[:] = rng.integers(0, 2, state.nodes)
+                state.guessed, state.local = True, bool(rng.random() < 0.3)
+        return spent
 
-    monkeypatch.setattr(crash, "LEAST_EDGES", 0)
-    monkeypatch.setattr(crash, "probe", always_firm)
-    build = crash.build
-    monkeypatch.setattr(crash, "build", lambda problem, guess: build(problem, guess._replace(dense=rng.random() < 0.3)))
+    monkeypatch.setattr(TUNING, "min_guess_edges", 0)
+    monkeypatch.setattr(Workspace, "advance", meddling)
     return guesses
+
+
+@pytest.fixture
+def slice_work(monkeypatch):
+    """Sets how much work a slice has."""
+    return lambda work: monkeypatch.setattr("pivotcut.pipeline.simplex.workspace.SLICE_WORK", work)
+
+
+@pytest.fixture
+def four_cores(monkeypatch, force_lattice):
+    """Gives small graphs threads and slabs. Lists the slabs of each start."""
+    slabs, advance = [], Workspace.advance
+
+    def watching(workspace, stops=0):
+        planting, spent = workspace.state.step == PLANT, advance(workspace, stops | 3 << PLANT | 1 << OPEN)
+        if planting and workspace.state.step != PLANT:
+            slabs.append(workspace.state.slabs)
+        return spent
+
+    monkeypatch.setattr("pivotcut.pipeline.simplex.workspace.ITEMS_PER_THREAD", 10)
+    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
+    monkeypatch.setattr(TUNING, "min_slab_nodes", 10)
+    monkeypatch.setattr(Workspace, "advance", watching)
+    return slabs
 
 
 @pytest.fixture(params=["level", "thesis"])

@@ -118,7 +118,7 @@ def certified(energy, result):
 
 def certificate_of(energy, rule="level", relax=False):
     """What `solve -o` would store."""
-    report = Job.start("", energy, rule, None, relax).run(RunSettings())
+    report = Job.start("", energy, rule, None, "relax" * relax).run(RunSettings())
     columns = {name: column[:] for name, column in report.certificate().items()}
     return Stored(report.summary, columns | {"labels": report.result.labels})
 

@@ -35,6 +35,7 @@ _OPTIONS = {
     "log_every": (int, _NONE),
     "checkpoint_every": (int, float),
     "relax": (bool,),
+    "improve": (bool,),
 }
 
 
@@ -137,6 +138,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
             raise InputError("the checkpoint is cut off or altered: its checksum does not match; use another copy")
     metadata, columns = stored = read_hdf5(Path(path), CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS, "parent_edge", "flow"))
     flow = None
+    metadata.setdefault("improve", False)
     if int(line[1]) == 1 and {"parent_edge", "flow"} <= columns.keys():
         flow, nothing = columns["flow"], np.empty(0)
         columns |= {"parent": columns["parent_edge"], "residual": nothing, "base_flow": nothing}

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...kernels.reading.planes import gather_planes, mark_cells
-from ...kernels.survey import NO_OFFSETS, collect_offsets
+from ...kernels.scan import list_offsets, mark_offsets
+from ...kernels.state import Block
 from ..arrays import Precision, as_costs, as_ids, as_number, frozen, narrowest, narrowest_for, precision_of
 from ..cores import map_blocks
 from ..energy import Energy, Pairs
@@ -25,13 +26,12 @@ LEAST_FILL = 0.25  # the share of cells that must be edges, for planes to be sma
 
 
 def _offsets(energy: Energy, most: int) -> list[int] | None:
-    """The distinct |head − tail|, in the order in which a node's edges list them; None if there are more."""
-    keys, found, state = np.zeros(energy.node_count, np.uint8), np.zeros(1 + most, np.int64), NO_OFFSETS
-    for _, pairs in energy.edge_blocks("finding the lattice"):
-        # With its ends for capacities, every edge counts.
-        if (state := collect_offsets(pairs[:2] * 2, keys, found, state))[0] > found.size:
+    """None if there are more than `most`."""
+    found, offsets = np.zeros(energy.node_count, np.uint8), np.empty(most, np.int64)
+    for _, pairs in energy.edge_blocks("finding the lattice") if energy.edge_count else ():
+        if not mark_offsets(Block(), found, pairs[:2] * 2):  # with its ends for capacities, every edge counts
             return None
-    return found[1 : state[0]].tolist()
+    return offsets[:count].tolist() if (count := list_offsets(found, offsets)) <= most else None
 
 
 def as_planes(energy: Energy, least_fill: float = LEAST_FILL) -> Planes | None:

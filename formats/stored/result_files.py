@@ -74,7 +74,7 @@ def read_certificate(path: Path) -> Stored:
     with naming(path):
         with open_input(path) as file:
             is_hdf5 = file.read(len(HDF5_MAGIC)) == HDF5_MAGIC
-        stored = hdf5.read_hdf5(path, RESULT, ("labels", "flow", "flow_rest")) if is_hdf5 else None
+        stored = hdf5.read_hdf5(path, RESULT, ("labels", "flow", "flow_rest", "relaxed_labels")) if is_hdf5 else None
         if stored is None or not {"labels", "flow"} <= stored.columns.keys():
             raise InputError("this file holds no certificate; write one with 'pivotcut solve FILE -o RESULT.h5'")
         return stored

@@ -1,162 +1,177 @@
-"""A problem laid out in memory, and the translation between its arcs and the input's edges."""
+"""A problem in a workspace, and the translation between its arcs and the input's edges."""
 
-import threading
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...formats.cores import map_blocks
+from ...formats.arrays import Number
 from ...formats.energy import Pairs
-from ...formats.limits import require_memory
-from ...formats.progress import steps
-from ...kernels import evaluate, export, sums
+from ...formats.limits import solve_memory
+from ...kernels import build
+from ...kernels.check import EPSILON, PLAIN_ERROR
 from ...kernels.jit import Fixed
-from ...kernels.layouts import FINAL, NONE, Arcs, Lattice, Network
-from .problem import Problem
+from ...kernels.rounding import scale_of
+from ...kernels.simplex import export
+from ...kernels.simplex.counters import LANE
+from ...kernels.simplex.layouts import FINAL, NONE, Network
+from ...kernels.state import ALLOCATE, State
+from ...kernels.workspace import describe
+from .problem import Problem, costs_of
+from .workspace import Workspace
 
-Bounds = tuple[sums.Total, sums.Total]  # of some nodes: their cheaper costs, and the units of their deficits filled
 EVERY = slice(None)
-_MIRROR = Fixed(1)
-_borrowing = threading.Lock()  # finding the flows of repeated pairs changes their slots for a moment
 
 
-@dataclass(eq=False)
+class Arrays(NamedTuple):
+    net: Network  # as stored, which is no mirror view
+    stale: np.ndarray
+    unsettled: np.ndarray
+    buckets: np.ndarray  # of one slab
+
+
 class Graph:
-    """Kernels work on label 1, so for label 0 the arrays are built `mirrored`, with the labels exchanged."""
+    """Its arrays exist once the workspace has come to filling them."""
 
-    problem: Problem
-    net: Network
-    mirrored: bool
-    working_label: int  # the label of the nodes that are not FINAL
-    placed_arcs: np.ndarray | None  # each edge's arc, in the arc layout
-    shares_slots: bool  # whether repeated pairs may
+    def __init__(self, problem: Problem, workspace: Workspace) -> None:
+        self.problem, self.workspace, self.state = problem, workspace, workspace.state
+
+    @classmethod
+    def begun(cls, problem: Problem, ties: int = 0, thesis: bool = False) -> Self:
+        (workspace := Workspace()).begin(costs_of(problem.network, thesis), ties, None, problem.known_flow)
+        workspace.state.thesis = thesis
+        return cls(problem, workspace)
+
+    def planned(self) -> State:
+        """With the layout and the numbers chosen, which takes a scan but no network."""
+        if self.state.step < ALLOCATE:
+            self.workspace.run_to(ALLOCATE)
+        return self.state
+
+    @property
+    def memory(self) -> int:
+        state = self.planned()
+        network = solve_memory(
+            state.nodes, self.problem.network.edge_count, 8 if state.wide else 4, state.degree or None
+        )
+        return network + 32 * state.nodes * state.thesis
+
+    def copy(self) -> Self:
+        """One whose flows stay as they are now. It has no basis."""
+        return type(self)(self.problem, self.workspace.copy())
+
+    def arrays_of(self, slab: int) -> Arrays:
+        net, *others = self.workspace.arrays(describe(self.workspace.space, slab))
+        return Arrays(Network(*net), *others)
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        return self.arrays_of(0)
+
+    @property
+    def net(self) -> Network:
+        return self.arrays.net
 
     def view(self, label: int) -> Network:
         """The network as seen with `label` in the part of label 1."""
-        return tuple.__new__(type(self.net), (*self.net[:-1], _MIRROR)) if (label == 0) != self.mirrored else self.net
+        return self.net._replace(mirror=Fixed(1)) if label == self.state.mirrored else self.net
 
     @property
     def working_view(self) -> Network:
-        return self.view(self.working_label)
+        return self.view(self.state.label)
+
+    @property
+    def lanes(self) -> np.ndarray:
+        """One for each slab."""
+        return self.workspace.array(self.state.at_lanes, self.state.slabs, LANE)
 
     @property
     def levels(self) -> np.ndarray:
         return self.net.level[:-1]
 
-    def labels(self) -> np.ndarray:
-        return (self.levels != FINAL if self.working_label else self.levels == FINAL).view(np.uint8)
+    def basis_labels(self) -> np.ndarray:
+        return (self.levels != FINAL if self.state.label else self.levels == FINAL).view(np.uint8)
 
-    def excess_place(self) -> tuple[int, int]:
-        """The start and the stride of the excesses in `net.values`."""
-        return (
-            (int(self.net.degree), self.net.degree + 1)
-            if isinstance(self.net, Lattice)
-            else (self.net.children.size, 1)
+    def labels(self) -> np.ndarray:
+        """The optimum's, with its ties settled."""
+        start = self.state.at_labels
+        return self.workspace.space.memory[start : start + self.state.nodes]
+
+    @property
+    def unit(self) -> Number:
+        return 1 << self.state.exponent if self.state.integer else math.ldexp(1.0, self.state.exponent)
+
+    @property
+    def relative_error(self) -> float:
+        """The most that rounding in the normal form can change a sum of its costs, as a share of their sizes."""
+        return PLAIN_ERROR if self.problem.form.base_flow is None else EPSILON * (16 + self.state.max_degree)
+
+    def given_excess(self, nodes: np.ndarray | slice) -> np.ndarray:
+        """Under zero flow, in units."""
+        zero, one = self.problem.network.cost0[nodes], self.problem.network.cost1[nodes]
+        build.fill_excess(
+            units := np.empty(zero.size, np.int64), 1, zero, one, scale_of(self.state, self.state.node_limit)
         )
+        return units
+
+    def capacities(self, costs: np.ndarray) -> np.ndarray:
+        """In units."""
+        units = np.zeros(costs.shape, np.int64)
+        build.add_plane(units.reshape(-1), 1, costs.ravel(), scale_of(self.state, self.state.edge_limit))
+        return units
 
     def stored_excess(self) -> np.ndarray:
-        start, stride = self.excess_place()
-        return self.net.values[start::stride][: self.net.parent.size]
+        return self.net.values[self.state.arcs + self.state.degree :: self.state.degree + 1][: self.state.nodes]
 
     def excess(self, nodes: np.ndarray | slice = EVERY) -> np.ndarray:
         stored = self.stored_excess()[nodes]
-        return -stored if self.mirrored else +stored
+        return -stored if self.state.mirrored else +stored
 
-    def misplaced(self, nodes: np.ndarray | slice = EVERY) -> np.ndarray:
-        """Which nodes hold an excess at label 1 or a deficit at label 0."""
-        excess, is_one = self.excess(nodes), (self.levels[nodes] != FINAL) == self.working_label
-        return np.where(is_one, excess > 0, excess < 0)
+    @cached_property
+    def _listed_arcs(self) -> np.ndarray:
+        network, cursors = self.problem.network, self.net.first.copy()
+        arcs = np.empty(network.edge_count, np.int32)
+        for part, pairs in network.edge_blocks("finding flows"):
+            export.find_listed_arcs(cursors, pairs.tail, pairs.head, arcs[part])
+        return arcs
 
     def arcs(self, edges: np.ndarray | slice, pairs: Pairs) -> np.ndarray:
         """The arc of each edge at its tail, or NONE if the layout has no place for the edge."""
-        if isinstance(self.net, Arcs):
-            assert self.placed_arcs is not None
-            return self.placed_arcs[edges]
+        if not self.state.degree:
+            return self._listed_arcs[edges]
         export.find_lattice_arcs(self.net.offsets, pairs.tail, pairs.head, arcs := np.empty(pairs.tail.size, np.int32))
         return arcs
 
     def edge_blocks(self, phase: str) -> Iterator[tuple[slice, Pairs, np.ndarray]]:
-        """The normal form's edges and their arcs, a range at a time; at once if some share a slot."""
-        network = self.problem.network
-        for part in (slice(0, network.edge_count),) if self.shares_slots else steps(network.edge_count, phase):
-            yield part, (pairs := network.pairs_at(part)), self.arcs(part, pairs)
+        """The normal form's edges and their arcs, a range at a time."""
+        return ((part, pairs, self.arcs(part, pairs)) for part, pairs in self.problem.network.edge_blocks(phase))
+
+    def flow_blocks(self, capacities: Any) -> Iterator[tuple[slice, np.ndarray]]:
+        """The flow by edge, in units, of a network with the `capacities(part, pairs)`.
+
+        It is cut to those where the thesis rule exceeds them. Repeated pairs share out a copy of their slot.
+        """
+        view = self.view(1)._replace(values=self.net.values.copy()) if self.state.repeats else self.view(1)
+        for part, pairs, arcs in self.edge_blocks("finding flows"):
+            flow = np.empty(arcs.size, view.values.dtype)
+            export.find_flows(view, pairs.tail, arcs, *capacities(part, pairs), flow, self.state.repeats)
+            yield part, flow
 
     def flows(self) -> np.ndarray:
-        """The network's flow by edge, in units, cut to the capacities where the thesis rule exceeds them."""
-        flow, view = np.empty(self.problem.network.edge_count, self.net.values.dtype), self.view(1)
-        for part, pairs, arcs in self.edge_blocks("finding flows"):
-            forward, backward = map(self.problem.capacities, pairs[2:4])
-            with _borrowing:
-                export.find_flows(view, pairs.tail, arcs, forward, backward, flow[part], self.shares_slots)
-        return flow
-
-    def add_flows_to(self, cells: np.ndarray) -> None:
-        """Add the flow of an integer network to an array like its column of capacities, be that planes or a list."""
-        planes, arcs = self.problem.network.planes, self.problem.layout.arcs
-        if planes is None:
-            cells += self.flows()
-        elif arcs is not None and not self.shares_slots:
-            records = self.net.values.reshape(self.net.level.size, -1)[:-1]
-            for own, arc, forward, backward in zip(cells.reshape(arcs.size, -1), arcs, *planes[1:3], strict=True):
-                own += records[:, arc] - backward if self.mirrored else forward - records[:, arc]
-        else:
-            cells[self.problem.network.edge_index.cells(slice(0, planes.edge_count()))] += self.flows()
+        flows = np.empty(self.problem.network.edge_count, self.net.values.dtype)
+        for part, flow in self.flow_blocks(lambda part, pairs: map(self.capacities, pairs[2:4])):
+            flows[part] = flow
+        return flows
 
     def parent_edges(self) -> np.ndarray:
-        parent_edge = np.full(self.net.parent.size, NONE, np.int32)
+        parent_edge = np.full(self.state.nodes, NONE, np.int32)
         for part, pairs, arcs in self.edge_blocks("saving"):
             export.find_parent_edges(self.net, part.start, pairs.tail, arcs, parent_edge)
         return parent_edge
 
-    def bounds_of(self, nodes: slice) -> Bounds:
-        network, rounding, (start, stride) = self.problem.network, self.problem.rounding, self.excess_place()
-        total, scale = sums.zero(network.is_integer), rounding.scale(rounding.node_limit)
-        place = start + nodes.start * stride, stride
-        return evaluate.add_node_bounds(total, self.net.values, *place, *self.node_costs(nodes), scale)
-
-    def combined_bounds(self, parts: list[Bounds]) -> Bounds:
-        cheaper, filled = zip(*parts, strict=True)
-        return sums.combined(list(cheaper), self.problem.network.is_integer), sums.combined(list(filled), True)
-
-    def bound_totals(self) -> Bounds:
-        return self.combined_bounds(map_blocks(self.bounds_of, self.levels.size, "summing"))
-
-    def node_costs(self, nodes: slice) -> tuple[np.ndarray, np.ndarray]:
-        """As the arrays were built."""
-        zero, one = self.problem.network.cost0[nodes], self.problem.network.cost1[nodes]
-        return (one, zero) if self.mirrored else (zero, one)
-
-    def slots_of(self, start: int, stop: int) -> list[tuple[int, int]]:
-        """The ranges of slots that hold the residuals and the excesses of a range of nodes."""
-        first, stride = self.excess_place()
-        if isinstance(self.net, Lattice):
-            return [(start * stride, stop * stride)]
-        return [(int(self.net.first[start]), int(self.net.first[stop])), (first + start, first + stop)]
-
-    def nodes_at(self, slots: np.ndarray) -> np.ndarray:
-        """The nodes whose excess or whose edges these slots hold."""
-        if isinstance(self.net, Lattice):
-            nodes, arcs = np.divmod(slots, self.net.offsets.size + 1)
-            return np.concatenate((nodes, nodes + np.append(self.net.offsets, 0)[arcs]))
-        ends, arcs = self.net.ends, slots[slots < self.net.children.size]
-        heads = ends[2 * np.concatenate((arcs, ends[2 * arcs + 1]))]
-        return np.concatenate((heads, slots[slots >= self.net.children.size] - self.net.children.size))
-
-    def with_own_values(self) -> Self:
-        """A copy whose flows stay as they are now."""
-        return replace(self, net=self.net._replace(values=self.net.values.copy()))
-
-    def blank(self, in_place: bool) -> Self:
-        """The same arcs with no capacity, no excess and no forest. Made `in_place`, it is the end of this graph."""
-        fresh = {"values": 0, "parent": NONE, "level": 0, "link": 0, "children": 0, "marks": 0}
-        arrays = {name: getattr(self.net, name) for name in fresh if name in self.net._fields}
-        if not in_place:
-            require_memory(sum(array.nbytes for array in arrays.values()), "finding the flow")
-            arrays = {name: np.empty_like(array) for name, array in arrays.items()}
-        for name, array in arrays.items():
-            for part in steps(array.size, "finding flows"):
-                array[part] = fresh[name]
-        arrays["level"][-1] = FINAL
-        return replace(self, net=self.net._replace(**arrays), mirrored=False, working_label=1)
+    def misplaced(self, nodes: np.ndarray | slice = EVERY) -> np.ndarray:
+        """Which nodes hold an excess at label 1 or a deficit at label 0."""
+        excess, is_one = self.excess(nodes), (self.levels[nodes] != FINAL) == self.state.label
+        return np.where(is_one, excess > 0, excess < 0)

@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
 from ...formats.errors import InputError, naming
-from ..simplex import parallel
-from ..simplex.problem import prepare, require_energy
+from ..simplex.problem import prepare
 from .basis import Basis, basis_of
-from .edits import EDGE, NODE, Version, checked_edit
-from .engine import Engine, checked_options
-from .optimum import cut_directly
+from .editor import Editor
+from .edits import EDGE, NODE, checked_edit
+from .engine import Engine
+from .optimum import minimize
 from .result import Proof, Result
-from .settings import PathLike, Row, RunSettings
-from .short_way import cut_small_grid
+from .settings import PathLike, Row, RunSettings, checked_options
 
 
 class Solver:
@@ -36,12 +35,16 @@ class Solver:
         ties: int = 0,
         start_label: int | None = None,
     ) -> None:
-        self._engine = Engine.of(energy, rule, threads, ties, start_label)
+        self._editor = Editor(Engine.of(energy, rule, threads, ties, start_label))
+
+    @property
+    def _engine(self) -> Engine:
+        return self._editor.up_to_date()
 
     @property
     def energy(self) -> Energy:
         """The energy being minimised, with all edits so far."""
-        return self._engine.energy
+        return self._editor.ledger.energy()
 
     def run(
         self,
@@ -59,7 +62,7 @@ class Solver:
         `log` is a .arrows, .csv or .jsonl file, and `callback` gets each of its rows as a dict: a few a second, or
         one each `log_every` pivots. `checkpoint` is written every `checkpoint_every` seconds and at the end.
         """
-        return self._engine.run(
+        return self._editor.run(
             RunSettings(max_pivots, time_limit, log, log_every, callback, checkpoint, checkpoint_every)
         )
 
@@ -69,11 +72,11 @@ class Solver:
 
     def update_unary(self, nodes: ArrayLike, costs: ArrayLike) -> None:
         """Replace the two costs of each of `nodes`. The next run starts from the basis in hand."""
-        self._engine.edit(checked_edit(NODE, nodes, costs, self._engine.work.ledger.columns.energy))
+        self._editor.edit(checked_edit(NODE, nodes, costs, self._editor.ledger.columns.energy))
 
     def update_pairwise(self, edge_ids: ArrayLike, tables: ArrayLike) -> None:
         """Replace the four costs of each of `edge_ids`. The next run starts from the basis in hand."""
-        self._engine.edit(checked_edit(EDGE, edge_ids, tables, self._engine.work.ledger.columns.energy))
+        self._editor.edit(checked_edit(EDGE, edge_ids, tables, self._editor.ledger.columns.energy))
 
     def save(self, path: PathLike) -> None:
         """Write a self-contained checkpoint. An earlier one stays whole until the new one is."""
@@ -87,9 +90,17 @@ class Solver:
         solver = cls.__new__(cls)
         with naming(path):
             if (stored := read_checkpoint(path)).options["relax"]:
-                raise InputError("this is a checkpoint of --relax; go on with it by 'pivotcut resume'")
-            solver._engine = Engine.restored(stored)
+                raise InputError("this is a checkpoint of --relax or --improve; go on with it by 'pivotcut resume'")
+            solver._editor = Editor(Engine.restored(stored))
         return solver
+
+    def __getstate__(self) -> Engine:
+        engine = self._engine
+        self._editor.ledger.columns.own = {}  # a copy may share them
+        return engine
+
+    def __setstate__(self, engine: Engine) -> None:
+        self._editor = Editor(engine)
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
@@ -97,17 +108,14 @@ class Solver:
 
 def solve(energy: Energy, rule: str = "level", threads: int | None = None, ties: int = 0) -> Result:
     """The minimum of a submodular energy. Nodes that are free at the optimum take the label `ties`."""
-    began, options = time.perf_counter(), checked_options(rule, threads, ties, None)
-    require_energy(energy)
-    graph, found = None, cut_small_grid(energy, options.ties) if rule == "level" else None
-    if found is None:
-        with limited_cores(threads):
-            problem = prepare(energy, rule)
-            if rule != "level" or not parallel.is_small(problem):
-                return Engine(problem, options, threads, time.perf_counter() - began).run(RunSettings())
-            graph, verdict, pivots = cut_directly(problem, options.ties)
+    began = time.perf_counter()
+    if rule != "level":
+        return Engine.of(energy, rule, threads, ties).run(RunSettings())
+    if threads is None and type(ties) is int and 0 <= ties <= 1:
+        labels, verdict, pivots, graph = minimize(prepare(energy), ties)
     else:
-        verdict, pivots = found
-    labels, value, bound, room = verdict[:4]
-    labels, proof = labels.reshape(energy.shape) if energy.shape else labels, Proof(graph, Version(energy), room)
-    return Result("optimal", value, bound, labels, pivots, time.perf_counter() - began, proof)
+        ties = checked_options(rule, threads, ties, None).ties
+        with limited_cores(threads):
+            labels, verdict, pivots, graph = minimize(prepare(energy), ties)
+    labels, proof = labels.reshape(energy.shape) if energy.shape else labels, Proof(graph, energy, verdict.tolerance)
+    return Result("optimal", verdict.energy, verdict.bound, labels, pivots, time.perf_counter() - began, proof)

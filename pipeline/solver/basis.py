@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...formats.energy import Pairs
-from ...kernels.export import find_depths
-from ...kernels.layouts import NONE
+from ...kernels.simplex.export import find_depths
+from ...kernels.simplex.layouts import NONE
 from ..simplex.network import Graph
 
 NON_BASIC, ZERO_BASIC, UNITARY_BASIC = range(3)
@@ -38,8 +38,13 @@ def depths(parent: np.ndarray) -> np.ndarray | None:
 
 
 def basis_of(graph: Graph) -> Basis:
-    pairs, labels, parent_edge, flow = graph.problem.network.pairs, graph.labels(), graph.parent_edges(), graph.flows()
-    forward, backward = map(graph.problem.capacities, pairs[2:4])
+    pairs, labels, parent_edge, flow = (
+        graph.problem.network.pairs,
+        graph.basis_labels(),
+        graph.parent_edges(),
+        graph.flows(),
+    )
+    forward, backward = map(graph.capacities, pairs[2:4])
     parent = parent_nodes(pairs, parent_edge)
     depth = depths(parent)
     assert depth is not None

@@ -1,7 +1,6 @@
-"""The check that comes before the word "optimal", and the next round for floats that do not pass it.
+"""From a problem to a proved optimum: the compiled cut, its verdict on the input's costs, and refinement steps.
 
-The labels' energy is summed from the input's costs, and the bound from what the flow has filled. For integers the two
-must be equal. For floats their gap, with all that rounding could hide, must be a small share of what the labels pay.
+The cut checks the normal form that it was given. If that is not the energy itself, the labels are priced again here.
 """
 
 import math
@@ -10,103 +9,105 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formats.arrays import Number
-from ...formats.energy import Energy
 from ...formats.normal import overflow_error, residual_form
 from ...kernels import sums
-from ..simplex import crash
+from ...kernels.check import TOLERANCE, error_bound, is_proved
+from ...kernels.state import DONE, State
 from ..simplex.network import Graph
-from ..simplex.problem import EPSILON, Problem, prepare, problem_of
-from ..simplex.rules import run_to_the_end
-from ..simplex.strategy import forecast
+from ..simplex.problem import Problem, costs_of
+from ..simplex.run import cheaper_total
+from ..simplex.workspace import borrow, give_back
 from .edge_flows import maximum_flow
-from .ties import swept
 
-TOLERANCE = 2.5e-10  # a quarter of the contract's, which leaves room for the rounding of a stored certificate
-MOST_ROUNDS = 500  # far more than the 2098 bits of float64 can need
+MAX_REFINEMENTS = 500  # far more than the 2098 bits of float64 can need
+_make = tuple.__new__  # a named tuple, at a third of the price of calling its class
 
 
 class Verdict(NamedTuple):
-    labels: np.ndarray
+    proved: bool
     energy: Number
     bound: Number
-    room: float  # the gap that is allowed
-    proved: bool
+    tolerance: float = 0.0  # the gap that is allowed
     cut: float = 0.0  # what the labels cost in the normal form, above its nodes' cheaper costs: a bound on the flow
-    doubt: float = 0.0
+    error: float = 0.0
 
 
-def judge_totals(
-    labels: np.ndarray,
-    paid: sums.Total,
-    bounds: tuple[sums.Total, sums.Total],
-    constant: Number,
-    unit: float,
-    noise: float,
-    shift: Number = 0,
-    moved: float = 0.0,
-) -> Verdict:
-    """`paid` is the labels' total, `bounds` are a graph's bound totals, and the last two are its normal form's."""
-    cheaper, filled = bounds
-    energy, floor, units = sums.value(paid, constant), sums.value(cheaper, shift), sums.value(filled)
-    if len(paid) == 2:
-        if sums.value(paid) != floor + units:
-            raise RuntimeError("the basis and its flow disagree; was an array changed while the solver used it?")
-        return Verdict(labels, energy, energy, 0.0, True)
+def _integer_verdict(graph: Graph, paid: sums.Total) -> Verdict:
+    state, (energy, form, _) = graph.state, graph.problem
+    cut = sums.value(paid) - sums.value(cheaper_total(state), form.shift)
+    gap = cut - graph.unit * sums.value((state.filled_high, state.filled_low))
+    if gap < 0 or (gap and state.exact):
+        raise RuntimeError("the basis and its flow disagree; was an array changed while the solver used it?")
+    value = sums.value(paid, energy.constant)
+    return Verdict(not gap, value, value - gap, 0.0, float(cut))
+
+
+def _float_verdict(graph: Graph, paid: sums.Total) -> Verdict:
+    state, (energy, form, _), cheaper = graph.state, graph.problem, cheaper_total(graph.state)
     if not math.isfinite(cheaper[2]):
         raise overflow_error()
-    flow, cut = unit * units, (sums.value(paid) if constant else energy) - floor
-    room, doubt = TOLERANCE * paid[2], noise * (moved + cheaper[2] + abs(flow)) + EPSILON * paid[2]
-    proved = abs(cut - flow) + doubt <= room < math.inf
-    return Verdict(labels, energy, min(energy, floor + flow + constant), room, proved, cut + doubt, doubt)
+    floor, flow = sums.value(cheaper, form.shift), graph.unit * sums.value((state.filled_high, state.filled_low))
+    cut, error = sums.value(paid) - floor, error_bound(paid[2], form.moved + cheaper[2], flow, graph.relative_error)
+    value, proved = sums.value(paid, energy.constant), is_proved(cut - flow, error, paid[2])
+    return Verdict(proved, value, min(value, floor + flow + energy.constant), TOLERANCE * paid[2], cut + error, error)
 
 
-def judge(problem: Problem, labels: np.ndarray, paid: sums.Total, bounds: tuple[sums.Total, sums.Total]) -> Verdict:
-    """If breaches had to be mended, it is the mended energy whose minimum is proved."""
-    form, constant = problem.form, problem.energy.constant
-    judged = form.mended.cost_total(labels) if form.mended else paid
-    verdict = judge_totals(
-        labels, judged, bounds, constant, problem.rounding.unit, problem.noise, form.shift, form.moved
-    )
-    if not form.mended:
+def judge(graph: Graph) -> Verdict:
+    """If violations of submodularity had to be repaired, it is the repaired energy whose minimum is proved."""
+    state, (energy, form, _) = graph.state, graph.problem
+    if form.base_flow is None and state.proved and state.integer:
+        value = (state.paid_high << 32) + state.paid_low + energy.constant
+        return _make(Verdict, (True, value, value, 0.0, 0.0, 0.0))
+    if form.base_flow is None and state.proved:
+        value = math.fsum((state.paid_sum, state.paid_error, energy.constant))
+        bound = min(value, state.lower_bound + energy.constant)
+        return _make(Verdict, (True, value, bound, TOLERANCE * state.paid_size, 0.0, 0.0))
+    paid = (form.repaired or energy).cost_total(graph.labels())
+    verdict = (_integer_verdict if state.integer else _float_verdict)(graph, paid)
+    if not form.repaired:
         return verdict
-    return verdict._replace(energy=(energy := sums.value(paid, constant)), bound=min(energy, verdict.bound))
+    return verdict._replace(energy=(value := energy.sum_costs(graph.labels())), bound=min(value, verdict.bound))
 
 
-def refined(graph: Graph, verdict: Verdict, rounds: int) -> Problem:
-    """The problem for another round, after `rounds` whose labels were not proved.
+def _rounding(state: State) -> tuple[int, int, int]:
+    return state.exponent, state.node_limit, state.edge_limit
+
+
+def refined(graph: Graph, verdict: Verdict, refinements: int) -> Problem:
+    """The problem for another step, after `refinements` whose labels were not proved.
 
     If the labels bound the flow much better than was known, the same normal form is rounded more finely. Otherwise
     the flow so far is taken out of the energy exactly, and what is left is solved.
     """
     problem = graph.problem
-    energy, form, rule = problem[:3]
-    if rounds >= MOST_ROUNDS:
+    if refinements >= MAX_REFINEMENTS:
         raise RuntimeError("the gap between the labels and the flow does not close")
     known = verdict.cut if verdict.cut >= 0 else math.inf
-    if known <= problem.known_flow / 4 and not verdict.doubt > verdict.room / 2:
-        finer = problem_of(energy, form, rule, known)
-        if finer.rounding != problem.rounding:
-            return finer
-    if verdict.room == math.inf:
+    if known <= problem.known_flow / 4 and not verdict.error > verdict.tolerance / 2:
+        finer = Graph.begun(problem._replace(known_flow=known), thesis=graph.state.thesis)
+        if _rounding(finer.planned()) != _rounding(graph.state):
+            return finer.problem
+    if verdict.tolerance == math.inf:
         raise overflow_error()
-    form = residual_form(energy, maximum_flow(graph).exact())
-    return problem_of(energy, form, rule, 2 * sums.value(form.energy.cost_total(verdict.labels)))
+    form = residual_form(problem.energy, maximum_flow(graph).exact())
+    return Problem(problem.energy, form, 2.0 * sums.value(form.energy.cost_total(graph.labels())))
 
 
-def cut_directly(problem: Problem, ties: int = 0) -> tuple[Graph, Verdict, int]:
-    """An optimum and its pivots, with no limit, log or second core: build, pivot, read the labels, check."""
-    pivots = 0
-    for rounds in range(MOST_ROUNDS + 1):
-        rule = run_to_the_end(crash.start(problem, forecast(problem)))
-        labels = swept(rule.graph, ties)[:-1]
-        labels = labels ^ 1 if ties else labels
-        verdict = judge(problem, labels, problem.energy.cost_total(labels), rule.graph.bound_totals())
-        pivots += rule.pivots
+def minimize(
+    problem: Problem, ties: int = 0, keep_graph: bool = False
+) -> tuple[np.ndarray, Verdict, int, Graph | None]:
+    """The labels, their verdict, the pivots, and the graph unless its workspace has gone back to serve the next cut.
+
+    There is no limit or log, but between slices Python hears Ctrl-C.
+    """
+    workspace, pivots = borrow(), 0
+    state = workspace.state
+    for refinements in range(MAX_REFINEMENTS + 1):
+        workspace.begin(costs_of(problem.form.energy), ties, None, problem.known_flow)
+        while state.step != DONE:
+            workspace.advance()
+        verdict, pivots = judge(graph := Graph(problem, workspace)), pivots + state.pivots
         if verdict.proved:
             break
-        problem = refined(rule.graph, verdict, rounds)
-    return rule.graph, verdict, pivots
-
-
-def optimal_graph(energy: Energy) -> Graph:
-    return cut_directly(prepare(energy))[0]
+        problem = refined(graph, verdict, refinements)
+    return graph.labels().copy(), verdict, pivots, graph if keep_graph or not give_back(workspace) else None

@@ -2,26 +2,35 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from ..simplex.rules import Simplex
+from ...formats.arrays import Number
+from ..simplex.run import Simplex
 from .result import Result
-from .settings import RunSettings
+from .settings import PathLike, RunSettings
 
 if TYPE_CHECKING:
-    from .engine import Engine
     from .run_log import RunLog
 
 
+class Recorded(Protocol):
+    best_bound: Number
+    seconds: float
+
+    def shown(self, value: Any) -> Any: ...
+
+    def save(self, path: PathLike) -> None: ...
+
+
 class Recorder:
-    def __init__(self, engine: "Engine", simplex: Simplex, settings: RunSettings, epoch: float) -> None:
+    def __init__(self, engine: Recorded, simplex: Simplex, settings: RunSettings, epoch: float) -> None:
         self.engine, self.settings, self.epoch = engine, settings, epoch
         self.due = time.perf_counter() + settings.checkpoint_every
         self.log: RunLog | None = None
         if settings.is_logged:
             from . import run_log
 
-            self.log = run_log.RunLog(simplex, settings, epoch, engine.work.best_bound, engine.shown)
+            self.log = run_log.RunLog(simplex, settings, epoch, engine.best_bound, engine.shown)
 
     def __enter__(self) -> Self:
         return self
@@ -31,10 +40,10 @@ class Recorder:
             self.log.close()
 
     def _save(self) -> None:
-        work = self.engine.work
-        work.seconds = time.perf_counter() - self.epoch
+        engine = self.engine
+        engine.seconds = time.perf_counter() - self.epoch
         if self.log:
-            work.best_bound = max(work.best_bound, self.log.best_bound)
+            engine.best_bound = max(engine.best_bound, self.log.best_bound)
         if self.settings.checkpoint is not None:
             if self.log:
                 self.log.sync()  # a checkpoint must never be ahead of its log
@@ -48,7 +57,7 @@ class Recorder:
             self._save()
         if self.log:
             self.log.advance(simplex, max_pivots)
-            self.engine.work.best_bound = max(self.engine.work.best_bound, self.log.best_bound)
+            self.engine.best_bound = max(self.engine.best_bound, self.log.best_bound)
         else:
             simplex.advance(max_pivots)
 

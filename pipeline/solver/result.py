@@ -7,53 +7,53 @@ from typing import Any
 import numpy as np
 
 from ...formats.arrays import Number
+from ...formats.energy import Energy
 from ..simplex.network import Graph
-from ..simplex.parallel import Slabs
+from ..simplex.problem import prepare
 from .edge_flows import EdgeFlows, maximum_flow
-from .edits import Version
-from .optimum import optimal_graph
+from .ledger import Version
+from .optimum import minimize
 
 
 class Proof:
     """Finds a result's flow when it is asked for, whatever the solver has done since."""
 
-    def __init__(self, source: Graph | Slabs | None, version: Version, room: float | None) -> None:
-        """`room` is the gap that an optimum's certificate may have; None at a stop."""
-        self.source: Graph | Slabs | EdgeFlows | None = source
-        self.detached = False  # from the run
-        self.version, self.room = version, room
+    detached = False  # from the run
+
+    def __init__(self, source: Graph | None, energy: Energy | Version, tolerance: float | None) -> None:
+        """`tolerance` is the gap that an optimum's certificate may have; None at a stop."""
+        self.source: Graph | EdgeFlows | None = source
+        self.energy, self.tolerance = energy, tolerance
+
+    def _energy(self) -> Energy:
+        return self.energy if isinstance(self.energy, Energy) else self.energy.energy()
 
     def flows(self, in_place: bool = False) -> EdgeFlows:
         """`in_place` saves memory, and is for a solver that will not be used again."""
-        source = self.source.graph_with_seams() if isinstance(self.source, Slabs) else self.source
-        if not isinstance(source, EdgeFlows):
-            graph, self.source = source or optimal_graph(self.version.energy()), None if in_place else source
-            stopped = self.room is None
-            source = EdgeFlows(graph.problem, graph.flows()) if stopped else maximum_flow(graph, in_place or not source)
+        if not isinstance(source := self.source, EdgeFlows):
+            graph, self.source = source or minimize(prepare(self._energy()), 0, True)[-1], None if in_place else source
+            assert graph
+            stopped = self.tolerance is None
+            source = EdgeFlows.of(graph, graph.flows()) if stopped else maximum_flow(graph, in_place or not source)
             self.source = source
         return source
 
     def before_pivots(self) -> None:
         """Any maximum flow will do, so that one can be found again."""
-        if isinstance(self.source, Slabs):
-            self.source = self.source.graph_with_seams()
-        elif isinstance(self.source, Graph) and not self.detached:
-            self.source = self.source.with_own_values() if self.room is None else None
+        if isinstance(self.source, Graph) and not self.detached:
+            self.source = self.source.copy() if self.tolerance is None else None
         self.detached = True
 
     def before_edit(self) -> None:
-        if self.room is None:
+        if self.tolerance is None:
             self.flows()
-        if isinstance(self.source, EdgeFlows) and isinstance(base := self.source.problem.form.base_flow, np.ndarray):
-            problem = self.source.problem
-            self.source = self.source._replace(
-                problem=problem._replace(form=problem.form._replace(base_flow=base.copy()))
-            )
+        if isinstance(self.source, EdgeFlows) and isinstance(self.source.base, np.ndarray):
+            self.source = self.source._replace(base=self.source.base.copy())
         self.before_pivots()
 
     def __getstate__(self) -> dict[str, Any]:
-        source = self.flows() if self.room is None else None
-        return {"source": source, "version": Version(self.version.energy()), "room": self.room, "detached": True}
+        source = self.flows() if self.tolerance is None else None
+        return {"source": source, "energy": self._energy(), "tolerance": self.tolerance, "detached": True}
 
 
 @dataclass(eq=False)

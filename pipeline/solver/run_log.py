@@ -1,4 +1,4 @@
-"""Turning a run's tally into log rows, for a file, a callback or both."""
+"""Turning a run's counters into log rows, for a file, a callback or both."""
 
 import time
 from collections.abc import Callable
@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 
 from ...formats.arrays import INT64_MAX, Number
 from ...formats.stored.log_files import LogWriter, log_schema
-from ...kernels import export
-from ...kernels import tally as columns
-from ...kernels.layouts import NONE, Lattice
+from ...kernels.simplex import export
+from ...kernels.simplex.counters import NODE_VARIABLE, TRACED_PIVOT
+from ...kernels.simplex.layouts import NONE
 from ..simplex.network import Graph
-from ..simplex.rules import Rule, Simplex
+from ..simplex.run import Simplex
 from .basis import SLACK, basis_of
 from .result import Result
 from .settings import RunSettings
 
-SECONDS_A_ROW = 0.25
+SECONDS_PER_ROW = 0.25
 TRACE_ROWS = 16_384
 
 
@@ -39,11 +39,11 @@ class VariableNames:
         self.slack_is_basic = basis_of(graph).edge_state[:, SLACK] > 0
 
     def __call__(self, nodes: np.ndarray, arcs: np.ndarray, leaving: bool) -> pa.Array:
-        net, mirrored = self.graph.net, 1 - self.graph.working_label
+        net, mirrored = self.graph.net, 1 - self.graph.state.label
         on_edge = arcs >= 0
-        slots = nodes * (net.offsets.size + 1) + arcs if isinstance(net, Lattice) else arcs
+        slots = nodes * (net.degree + 1) + arcs if net.degree else arcs
         edges, backward = np.divmod(self.code_at_slot[np.where(on_edge, slots, 0)], 2)
-        kinds = np.where(on_edge, 2 + (backward ^ mirrored ^ leaving), (columns.NODE_VARIABLE - arcs) ^ mirrored)
+        kinds = np.where(on_edge, 2 + (backward ^ mirrored ^ leaving), (NODE_VARIABLE - arcs) ^ mirrored)
         if leaving:  # a slack leaves once, and never returns
             left, first = np.unique(edges[on_edge], return_index=True)
             kinds[np.flatnonzero(on_edge)[first[self.slack_is_basic[left]]]] = 4
@@ -72,17 +72,17 @@ class RunLog:
         self.logged_pivots, self.logged_at = self.writer.last_pivots if self.writer else -1, time.perf_counter()
         if self.logged_pivots < simplex.pivots and (self.writer or not simplex.pivots):
             self.waiting = self._current_row(simplex)
-        self.trace = np.empty((TRACE_ROWS, 6), np.int64), np.empty((TRACE_ROWS, 4), np.int64)
+        self.trace = np.empty(TRACE_ROWS, TRACED_PIVOT)
 
     def close(self) -> None:
         if self.writer:
             self.writer.close()
 
     def _number_type(self, simplex: Simplex) -> pa.DataType:
-        standing = [self.shown(value) for value in simplex.standing()]
-        if isinstance(standing[0], float):
+        bounds = [self.shown(value) for value in simplex.bounds()]
+        if isinstance(bounds[0], float):
             return pa.float64()
-        return pa.int64() if max(map(abs, standing)) < INT64_MAX // 4 else pa.decimal128(38, 0)
+        return pa.int64() if max(map(abs, bounds)) < INT64_MAX // 4 else pa.decimal128(38, 0)
 
     def _batch(self, rows: int, **values: Any) -> pa.RecordBatch:
         values = {"seconds": np.full(rows, time.perf_counter() - self.epoch), "status": ["running"] * rows, **values}
@@ -92,8 +92,8 @@ class RunLog:
         ]
         return pa.RecordBatch.from_arrays(arrays, schema=self.schema)
 
-    def _current_row(self, simplex: Simplex, standing: tuple[Number, Number] | None = None) -> pa.RecordBatch:
-        objective, bound = standing or simplex.standing()
+    def _current_row(self, simplex: Simplex, bounds: tuple[Number, Number] | None = None) -> pa.RecordBatch:
+        objective, bound = bounds or simplex.bounds()
         self.best_bound = max(self.best_bound, bound)
         root_steps, edge_steps, recolorings, active = simplex.counts()[:, None].copy()
         return self._batch(
@@ -107,24 +107,25 @@ class RunLog:
             active=active,
         )
 
-    def _traced_rows(self, rule: Rule, max_pivots: int, every: int) -> pa.RecordBatch:
-        if self.names is None or self.names.graph is not rule.graph:
-            self.names = VariableNames(rule.graph)
-        self.best_bound, before, tally = max(self.best_bound, rule.standing()[1]), rule.counts().copy(), rule.tally
+    def _traced_rows(self, simplex: Simplex, max_pivots: int, every: int) -> pa.RecordBatch:
+        if self.names is None or self.names.graph is not simplex.graph:
+            self.names = VariableNames(simplex.graph)
+        self.best_bound, workspace = max(self.best_bound, simplex.bounds()[1]), simplex.workspace
+        (earlier_root_steps, _, recolorings, _), before, space = simplex.counts(), simplex.pivots, workspace.space
         try:
-            rule.tally = tally._replace(trace=self.trace[0], traced_totals=self.trace[1])
-            made = rule.advance(min(max_pivots, TRACE_ROWS))
+            workspace.space = space._replace(trace=self.trace)
+            simplex.advance(min(max_pivots, TRACE_ROWS))
         finally:
-            rule.tally = tally
-        (trace, totals), (worth, objective, bound) = (table[:made].T for table in self.trace), rule.origin()
+            workspace.space = space
+        made, (worth, objective, bound) = simplex.pivots - before, simplex.origin()
         small = max(abs(worth.offset), abs(objective), abs(bound)) < INT64_MAX // 4 and worth.unit == 1
-        totals = totals if small else totals.astype(object)
-        fall, rise = totals[::2] * 2**32 + totals[1::2]
+        trace, number = self.trace[:made], np.int64 if small else object
+        fall, rise = (trace[f"{name}_high"].astype(number) * 2**32 + trace[f"{name}_low"] for name in ("fall", "rise"))
         objectives, bounds = worth.objective(objective - fall), worth.bound(bound + rise)
         bounds = np.maximum.accumulate(np.concatenate((np.array([self.best_bound], bounds.dtype), bounds)))
         self.best_bound = bounds[-1:].tolist()[0]
-        root_steps = before[columns.ROOT_STEPS] + np.cumsum(trace[columns.ENTERING_ARC] < 0)
-        pivots = before[columns.ROOT_STEPS] + before[columns.EDGE_STEPS] + np.arange(1, made + 1)
+        root_steps = earlier_root_steps + np.cumsum(trace["entering_arc"] < 0)
+        pivots = before + np.arange(1, made + 1)
         rows = self._batch(
             made,
             pivots=pivots,
@@ -132,20 +133,20 @@ class RunLog:
             lower_bound=self.shown(bounds[1:]),
             root_steps=root_steps,
             edge_steps=pivots - root_steps,
-            recolorings=before[columns.RECOLORINGS] + np.cumsum(trace[columns.RECOLORED]),
-            active=trace[columns.ACTIVE_AFTER].copy(),
-            entering=self.names(trace[columns.ENTERING_NODE], trace[columns.ENTERING_ARC], False),
-            leaving=self.names(trace[columns.LEAVING_NODE], trace[columns.LEAVING_ARC], True),
+            recolorings=recolorings + np.cumsum(trace["recolored"]),
+            active=trace["active"].copy(),
+            entering=self.names(trace["entering_node"], trace["entering_arc"], False),
+            leaving=self.names(trace["leaving_node"], trace["leaving_arc"], True),
         )
         return rows.filter(pivots % every == 0)
 
     def advance(self, simplex: Simplex, max_pivots: int) -> None:
         """Run one slice."""
         if self.every:
-            self.waiting = self._traced_rows(simplex.alone(), max_pivots, self.every)
+            self.waiting = self._traced_rows(simplex, max_pivots, self.every)
             return
         simplex.advance(max_pivots)
-        if time.perf_counter() - self.logged_at >= SECONDS_A_ROW and simplex.pivots > self.logged_pivots:
+        if time.perf_counter() - self.logged_at >= SECONDS_PER_ROW and simplex.pivots > self.logged_pivots:
             self.waiting = self._current_row(simplex)
 
     def flush(self) -> None:

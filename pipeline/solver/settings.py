@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from ...formats.errors import InputError
 RULES = ("level", "thesis")
 PathLike = str | os.PathLike[str]
 Row = dict[str, Any]
-Standing = Callable[[], tuple[Number, Number]]  # the objective and the bound
-Watcher = Callable[[int, Standing], bool]  # called between slices, with the pivots so far; returns whether to go on
+Bounds = Callable[[], tuple[Number, Number]]  # the objective and the bound
+# Called between slices with the pivots so far, and with no bounds before the first basis. Returns whether to go on.
+Watcher = Callable[[int, Bounds | None], bool]
 
 
 def require_at_least(value: Any, least: float, name: str, kind: type = numbers.Real) -> None:
@@ -31,6 +33,16 @@ class SolverOptions(NamedTuple):
     log_every: int | None = None
     checkpoint_every: float = 60
     relax: bool = False
+    improve: bool = False
+
+
+def checked_options(rule: str, threads: int | None, ties: int, start_label: int | None) -> SolverOptions:
+    if rule not in RULES:
+        raise InputError(f"rule must be 'level' or 'thesis', not {rule!r}")
+    if ties not in (0, 1) or start_label not in (0, 1, None):
+        raise InputError(f"ties and start_label must be 0 or 1, not {ties!r} and {start_label!r}")
+    require_at_least(threads, 1, "threads", numbers.Integral)
+    return SolverOptions(rule, int(ties), None if start_label is None else int(start_label))
 
 
 class RunSettings(NamedTuple):
@@ -47,6 +59,15 @@ class RunSettings(NamedTuple):
     @property
     def is_logged(self) -> bool:
         return self.log is not None or self.callback is not None
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether the run has to be one sequence of pivots."""
+        return self.max_pivots is not None or (self.is_logged and self.log_every is not None)
+
+    def patience(self, deadline: float) -> Callable[[], bool]:
+        """Whether the start may still take its time."""
+        return lambda: time.perf_counter() < deadline and (self.watcher is None or self.watcher(0, None))
 
     def check(self) -> None:
         require_at_least(self.max_pivots, 0, "max_pivots", numbers.Integral)

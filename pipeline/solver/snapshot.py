@@ -11,37 +11,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats.arrays import INT32_MAX, INT64_MAX, narrowest_for
-from ...formats.energy import Energy
+from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError
 from ...formats.exact import Exact, exact
-from ...formats.normal import normal_form, residual_form
+from ...formats.normal import residual_form
 from ...formats.progress import steps
 from ...formats.stored.checkpoint import Snapshot
 from ...formats.stored.schema import Lazy, narrowed
-from ...kernels import restore as restoring
-from ...kernels.layouts import FINAL, NONE, Arcs, Lattice
-from ...kernels.tally import ACTIVE
-from ..simplex import layout_choice, rounding
-from ..simplex.building import build_graph
+from ...kernels.rounding import MIN_EXPONENT, fits, load_of
+from ...kernels.simplex import restore as restoring
+from ...kernels.simplex.counters import LANE, Lane
+from ...kernels.simplex.layouts import FINAL, NONE
+from ...kernels.simplex.level import POPULATION
+from ...kernels.state import ALLOCATE, OPEN, PIVOT, SATURATE, SETTLE
+from ...kernels.transitions import plan_again
+from ...kernels.workspace import MAX_DEGREE
 from ..simplex.network import Graph
-from ..simplex.parallel import Race, Slabs
-from ..simplex.problem import INT32, INT64, Problem, problem_of
-from ..simplex.rules import NO_NODES, LevelRule, Simplex, ThesisRule
-from ..simplex.strategy import forecast
+from ..simplex.problem import Problem, prepare
+from ..simplex.run import COUNTED, Simplex, ThesisSimplex
+from .settings import SolverOptions
 
 _NOTHING = np.empty(0, np.int8)
 
 
 def _lattice_columns(graph: Graph) -> tuple[Lazy, np.ndarray, list[int]]:
-    net, problem = graph.net, graph.problem
-    assert isinstance(net, Lattice)
-    nodes, half = net.parent.size, net.degree // 2
-    offsets = [offset for offset in net.offsets[half:].tolist() if offset <= nodes]
-    records = net.values.reshape(nodes + 1, -1)[:nodes, half : half + len(offsets)]
-    widest = problem.network.edge_range[1] if problem.network.is_integer else problem.rounding.edge_limit
-    dtype = net.values.dtype if graph.shares_slots else narrowest_for(0, min(2 * int(widest), INT64_MAX))
+    net, state, half = graph.net, graph.state, graph.state.degree // 2
+    records = net.values.reshape(state.nodes + 1, -1)[: state.nodes, half : half + state.planes]
+    widest = graph.problem.network.edge_range[1] if state.exact else state.edge_limit
+    dtype = net.values.dtype if state.repeats else narrowest_for(0, min(2 * int(widest), INT64_MAX))
     parent = np.where(net.parent == NONE, np.int8(0), net.parent - np.int8(half) + (net.parent >= half))
-    return Lazy(records.shape, dtype, records.__getitem__), parent, offsets
+    return Lazy(records.shape, dtype, records.__getitem__), parent, net.offsets[half : half + state.planes].tolist()
+
+
+def _queue(graph: Graph) -> np.ndarray:
+    """The active nodes of the working label, in order."""
+    queues = [np.empty(count, np.int32) for count in graph.lanes["active"]]
+    for slab, queue in enumerate(queues):
+        if queue.size:
+            restoring.list_queues(graph.net.link, graph.arrays_of(slab).buckets, graph.lanes["top_level"][slab], queue)
+    return np.concatenate(queues)
 
 
 def _levels(graph: Graph) -> np.ndarray:
@@ -52,30 +60,29 @@ def _levels(graph: Graph) -> np.ndarray:
 
 def take(simplex: Simplex) -> Snapshot:
     """Its columns may be views of the run, which must rest until they are written."""
-    counts, simplex = simplex.counts()[:ACTIVE].copy(), simplex.members[0] if isinstance(simplex, Race) else simplex
-    graph, problem, offsets = simplex.graph, simplex.graph.problem, None
+    graph, state, problem, offsets = simplex.graph, simplex.state, simplex.graph.problem, None
     residual: Lazy | np.ndarray
-    if isinstance(graph.net, Lattice):
+    if state.degree:
         residual, parent, offsets = _lattice_columns(graph)
     else:
         residual, parent = graph.flows().astype(np.int64), narrowed(graph.parent_edges())
         for part, pairs in problem.network.edge_blocks("saving"):
-            residual[part] = problem.capacities(pairs.cost01) - residual[part]
+            residual[part] = graph.capacities(pairs.cost01) - residual[part]
         residual = narrowed(residual)
     base = problem.form.base_flow
     return Snapshot(
-        labels=graph.labels(),
+        labels=graph.basis_labels(),
         parent=parent,
         residual=residual,
         level=_levels(graph),
-        queue=simplex.queue() if isinstance(simplex, LevelRule | Slabs) else NO_NODES,
-        counts=counts,
+        queue=NO_IDS if state.thesis else _queue(graph),
+        counts=simplex.counts()[: len(COUNTED)],
         base_flow=base.columns() if isinstance(base, Exact) else _NOTHING,
-        working_label=graph.working_label,
+        working_label=state.label,
         offsets=offsets,
-        mirrored=graph.mirrored,
-        slabs=[member.nodes.start for member in simplex.members] if isinstance(simplex, Slabs) else None,
-        rounding=None if problem.network.is_integer else list(problem.rounding),
+        mirrored=bool(state.mirrored),
+        slabs=graph.lanes["start"].tolist() if state.slabs > 1 else None,
+        rounding=None if state.exact else [state.exponent, state.node_limit, state.edge_limit],
         known_flow=problem.known_flow if problem.known_flow < math.inf else None,
     )
 
@@ -93,7 +100,7 @@ def _check(snapshot: Snapshot, energy: Energy) -> None:
         ("parent", nodes, parents),
         ("level", nodes, (0, nodes + 1)),
         ("queue", snapshot.queue.size, (0, nodes - 1)),
-        ("counts", ACTIVE, (0, 2**61)),
+        ("counts", len(COUNTED), (0, 2**61)),
     ):
         column = getattr(snapshot, name)
         _require(column.shape == (size,) and column.dtype.kind in "iu", f"{name} has the wrong shape or type")
@@ -105,91 +112,124 @@ def _check(snapshot: Snapshot, energy: Energy) -> None:
     _require(snapshot.working_label in (0, 1), "the working label is neither 0 nor 1")
     if offsets is not None:
         rising = all(a < b for a, b in itertools.pairwise([0, *offsets, nodes + 1]))
-        _require(rising and 2 * len(offsets) <= layout_choice.DEGREES[-1], "the offsets are out of order or range")
+        _require(rising and 2 * len(offsets) <= MAX_DEGREE, "the offsets are out of order or range")
     if (slabs := snapshot.slabs) is not None:
         rising = all(a < b for a, b in itertools.pairwise([*slabs, nodes]))
         _require(offsets is not None and len(slabs) > 1 and slabs[0] == 0 and rising, "the slabs do not fit")
-        _require(snapshot.working_label != snapshot.mirrored, "the slabs have another label than their graph")
 
 
-def _problem(snapshot: Snapshot, energy: Energy, rule: str) -> Problem:
-    if (rows := snapshot.base_flow).size:
-        fits = rows.shape[1:] == (energy.edge_count,) and not energy.is_integer
-        _require(fits and np.isfinite(rows).all(), "base_flow has the wrong shape, or is not finite")
-    form = residual_form(energy, exact(*rows)) if rows.size else normal_form(energy)
-    known = math.inf if snapshot.known_flow is None else abs(snapshot.known_flow)
-    problem = problem_of(energy, form, rule, known, None if snapshot.offsets is None else tuple(snapshot.offsets))
-    _require(snapshot.offsets is None or problem.layout.offsets is not None, "the edges do not fit the offsets")
-    if energy.is_integer or snapshot.rounding is None:
-        return problem
-    _require(len(snapshot.rounding) == 3, "the rounding is not three numbers")
-    stored = rounding.Rounding(*snapshot.rounding)
-    load = stored.load(max(1, problem.layout.most_edges) if stored.edge_limit and energy.edge_count else 0)
-    _require(rounding.LEAST_EXPONENT <= stored.exponent < 1024 and min(stored[1:]) >= 0, "the rounding is out of range")
-    _require(load <= INT64_MAX - 4096, "the rounding's limits are too high")
-    return problem._replace(rounding=stored, dtype=INT64 if rule == "thesis" or load > INT32_MAX else INT32)
+def _problem(snapshot: Snapshot, energy: Energy) -> Problem:
+    known = math.inf if snapshot.known_flow is None else float(abs(snapshot.known_flow))
+    if not (rows := snapshot.base_flow).size:
+        return prepare(energy)._replace(known_flow=known)
+    usable = rows.shape[1:] == (energy.edge_count,) and np.isfinite(rows).all()
+    _require(usable and not (energy.is_integer and (rows % 1).any()), "base_flow has the wrong shape or values")
+    prepare(energy)  # for its refusals
+    return Problem(energy, residual_form(energy, exact(*rows)), known)
+
+
+def _adopt_rounding(graph: Graph, rounding: list[int]) -> None:
+    state = graph.state
+    _require(len(rounding) == 3, "the rounding is not three numbers")
+    low, high = (0, 63) if state.integer else (MIN_EXPONENT, 1024)
+    _require(
+        low <= rounding[0] < high and 0 <= min(rounding[1:]) <= max(rounding[1:]) < INT64_MAX,
+        "the rounding is out of range",
+    )
+    state.exact, state.wide, (state.exponent, state.node_limit, state.edge_limit) = False, True, rounding
+    _require(fits(state), "the rounding's limits are too high")
+    state.wide = state.thesis or load_of(state) > INT32_MAX
+    plan_again(graph.workspace.space)
+
+
+def _built(snapshot: Snapshot, energy: Energy, options: SolverOptions) -> Graph:
+    """The slack basis, in the stored numbers and slabs."""
+    graph, starts = (
+        Graph.begun(_problem(snapshot, energy), options.ties, options.rule == "thesis"),
+        snapshot.slabs or [0],
+    )
+    state, label = graph.state, 1 if graph.state.thesis else int(snapshot.working_label)
+    state.start_label, state.min_lanes = label if snapshot.offsets is None else 1 - snapshot.mirrored, len(starts)
+    graph.workspace.run_to(ALLOCATE)
+    if snapshot.rounding is not None:
+        _adopt_rounding(graph, snapshot.rounding)
+    graph.workspace.run_to(OPEN)
+    state.label, state.slabs = label, len(starts) if state.degree else 1
+    graph.lanes["start"], graph.lanes["stop"] = starts[: state.slabs], [*starts[1 : state.slabs], state.nodes]
+    return graph
 
 
 def _adopt_by_edge(graph: Graph, snapshot: Snapshot) -> None:
-    problem, view, parent_edge, found = graph.problem, graph.view(1), snapshot.parent, 0
+    view, parent_edge, found = graph.view(1), snapshot.parent, 0
     for part, pairs, arcs in graph.edge_blocks("loading"):
-        forward, backward = map(problem.capacities, pairs[2:4])
+        forward, backward = map(graph.capacities, pairs[2:4])
         if snapshot.flow is None:
             flow = forward - snapshot.residual[part].astype(np.int64).clip(0, forward + backward)
         else:
-            base = problem.form.base_flow
-            stored = snapshot.flow[part].astype(np.int64 if problem.network.is_integer else float)
+            base = graph.problem.form.base_flow
+            stored = snapshot.flow[part].astype(np.int64 if graph.state.integer else float)
             stored = stored if base is None else stored - base[part]
-            flow = problem.capacities(np.nan_to_num(stored)).clip(-backward, forward)
+            flow = graph.capacities(np.nan_to_num(stored)).clip(-backward, forward)
         restoring.add_flows(view, pairs.tail, arcs, flow)
 
         ids, net = np.arange(part.start, part.stop), graph.net
         for ends, turned in ((pairs.tail, False), (pairs.head, True)):
             found += int(np.count_nonzero(hung := (parent_edge[ends] == ids) & (pairs.tail != pairs.head)))
             own = arcs[hung := hung & (arcs != NONE)]
-            net.parent[ends[hung]] = (
-                (net.ends[2 * own + 1] if isinstance(net, Arcs) else net.degree - 1 - own) if turned else own
-            )
+            net.parent[ends[hung]] = (net.degree - 1 - own if net.degree else net.ends[2 * own + 1]) if turned else own
     _require(found == np.count_nonzero(parent_edge != NONE), "a parent edge is not its node's")
 
 
 def _adopt_by_offset(graph: Graph, snapshot: Snapshot) -> None:
-    net = graph.net
-    assert isinstance(net, Lattice)
-    for part in steps(net.parent.size, "loading"):
-        restoring.adopt_residuals(net, part.start, snapshot.residual[part].astype(np.int64))
-        steps_away = snapshot.parent[part].astype(np.int8)
-        net.parent[part] = np.where(
-            steps_away == 0, np.int8(NONE), steps_away - (steps_away > 0) + np.int8(net.degree // 2)
-        )
+    view, offsets = graph.view(1 - snapshot.mirrored), np.array(snapshot.offsets, np.int64)
+    distances = np.concatenate(([0], offsets, -offsets[::-1]))  # a negative index counts from the end
+    for part in steps(graph.state.nodes, "loading"):
+        residuals = np.ascontiguousarray(snapshot.residual[part], np.int64)
+        restoring.adopt_by_offset(view, part.start, offsets, residuals, distances[snapshot.parent[part]])
 
 
-def restore(snapshot: Snapshot, energy: Energy, rule: str, threads: int) -> Simplex:
-    _check(snapshot, energy)
-    problem, nodes = _problem(snapshot, energy, rule), energy.node_count
-    label, dense = int(snapshot.working_label) if rule == "level" else 1, forecast(problem).dense
-    graph = build_graph(problem, label if snapshot.offsets is None else 1 - snapshot.mirrored)
-    graph.working_label, net = label, graph.net
-    parts = list(itertools.starmap(range, itertools.pairwise([*(snapshot.slabs or [0]), nodes])))
-    team = Slabs(graph, parts, dense, threads) if snapshot.slabs else None
-    (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(graph, snapshot)
+def _adopt_forest(graph: Graph, snapshot: Snapshot) -> None:
+    for part in steps(graph.state.nodes, "loading"):
+        np.multiply(snapshot.labels[part] != graph.state.label, np.int32(FINAL), out=graph.levels[part])
+    for start, stop in graph.lanes[["start", "stop"]].tolist():
+        slab = graph.net._replace(start=start, stop=stop)
+        for check in (restoring.find_children, restoring.walk_to_roots):
+            sound = all(check(slab, part.start, part.stop) for part in steps(slice(start, stop), "loading"))
+            _require(sound, "the parents are no forest of the labels")
+
+
+def _adopt_levels(graph: Graph, snapshot: Snapshot, slab: int) -> bool:
+    """In place of those that the start gave. False if they break an invariant."""
+    lane = Lane.from_buffer(graph.workspace.space.memory, graph.state.at_lanes + slab * LANE.itemsize)
+    view, buckets = graph.working_view._replace(start=lane.start, stop=lane.stop), graph.arrays_of(slab).buckets
+    parts, is_active = list(steps(slice(lane.start, lane.stop), "loading")), np.zeros(graph.state.nodes, bool)
     for part in parts:
-        for own in steps(slice(part.start, part.stop), "loading"):
-            levels = np.minimum(snapshot.level[own].astype(np.int32), len(part) + 1)
-            np.maximum(levels, (snapshot.labels[own] != label) * np.int32(FINAL), out=graph.levels[own])
-    for slab in ((part.start, part.stop) for part in parts):
-        planted = all(restoring.plant_forest(net, slab, own.start, own.stop) for own in steps(slice(*slab), "loading"))
-        walks = (restoring.walk_to_roots(net, own.start, own.stop) for own in steps(slice(*slab), "loading"))
-        _require(planted and all(walks), "the parents are no forest of the labels")
-    for own in steps(nodes, "loading"):
-        restoring.fill_cut(graph.working_view, own.start, own.stop)
+        own = graph.levels[part] != FINAL
+        np.copyto(
+            graph.levels[part], np.minimum(snapshot.level[part].astype(np.int32), lane.stop - lane.start + 1), where=own
+        )
+        is_active[part] = own & graph.misplaced(part)
+    lane.ready_levels = 0
+    valid = all([restoring.levels_are_valid(view, buckets, lane, part.start, part.stop) for part in parts])
+    if not (valid and np.trim_zeros(buckets[3 + POPULATION : 3 * lane.ready_levels : 3], "b").all()):
+        return False
+    queue = snapshot.queue[is_active[snapshot.queue]].astype(np.int32)
+    graph.net.link[queue] = np.arange(queue.size, dtype=np.int32)  # of a node that is listed twice, one place stays
+    queue = queue[graph.net.link[queue] == np.arange(queue.size, dtype=np.int32)]
+    is_active[queue] = False
+    restoring.fill_queues(view, buckets, lane, np.concatenate((queue, np.flatnonzero(is_active)), dtype=np.int32))
+    return True
 
-    if rule == "thesis":
-        (by_thesis := ThesisRule(graph)).reopen(NO_NODES)
-        by_thesis.tally.counts[:ACTIVE] = snapshot.counts
-        return by_thesis
-    members = team.members if team else [LevelRule(graph, dense)]
-    for member in members:
-        member.restore(snapshot.queue.astype(np.int32, copy=False))
-    members[0].tally.counts[:ACTIVE] = snapshot.counts
-    return team or members[0]
+
+def restore(snapshot: Snapshot, energy: Energy, options: SolverOptions) -> Simplex:
+    """The stored labels, flow and forest go through the one start, and then get their levels back."""
+    _check(snapshot, energy)
+    graph = _built(snapshot, energy, options)
+    (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(graph, snapshot)
+    _adopt_forest(graph, snapshot)
+    state, simplex = graph.state, ThesisSimplex(graph) if graph.state.thesis else Simplex(graph)
+    state.step, state.has_forest, simplex.earlier_counts = SATURATE, True, snapshot.counts.astype(np.int64)
+    graph.workspace.run_to(SETTLE if state.thesis else PIVOT, phase="loading")
+    if state.thesis or not all([_adopt_levels(graph, snapshot, slab) for slab in range(state.slabs)]):
+        simplex.reopen(NO_IDS)
+    return simplex

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from ...formats.arrays import INT32_MAX, INT64_MAX
+from ...formats.arrays import INT64_MAX
 from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
 from ...formats.normal import NormalForm, normal_form
-from ...kernels import warm
-from ...kernels.layouts import NONE
+from ...kernels.rounding import fits
+from ...kernels.simplex import warm
+from ...kernels.simplex.layouts import NONE
 from ..simplex.network import Graph
-from ..simplex.problem import Problem, load_bound
-from .edits import EDGE, NODE, Columns, Edit, Ledger, costs_at, merged
+from ..simplex.problem import Problem, costs_of
+from .edits import EDGE, NODE, Columns, Edit, costs_at, merged
+from .ledger import Ledger
 
 SAFE_LOAD = INT64_MAX // 16  # leaves room for all that moves from a node's tables to it
 
@@ -23,14 +25,14 @@ def _form_of(unary: np.ndarray, ends: np.ndarray, tables: np.ndarray) -> NormalF
     return normal_form(Energy.from_columns(unary[:, 0], unary[:, 1], Pairs(ends[0], ends[1], b, c, a, d)))
 
 
-def is_local(problem: Problem, pending: list[Edit], edit: Edit) -> bool:
+def is_local(graph: Graph, pending: list[Edit], edit: Edit) -> bool:
     """Whether the energy surely stays solvable, and its normal form changes only at the edited nodes and edges."""
-    energy = problem.energy
+    problem, energy = graph.problem, graph.problem.energy
     if problem.form.rewritten or (energy.is_integer and edit.costs.dtype.kind == "f"):
         return False
     if energy.is_integer:
         largest = max(map(abs, (*edit.span, *energy.node_range, *energy.edge_range)))
-        if largest * (1 + problem.layout.most_edges) > SAFE_LOAD:
+        if largest * (1 + (graph.state.max_degree or energy.edge_count)) > SAFE_LOAD:
             return False
     elif edit.span[1] == math.inf:  # hard constraints clash only at one node, or along infinite edges
         others = [each.span[1] for each in pending if each.item != edit.item]
@@ -79,7 +81,7 @@ class WarmStart:
         nodes, edges = (next((e.ids for e in edits if e.item == item), np.empty(0, np.int64)) for item in (NODE, EDGE))
         pairs = problem.network.pairs_at(edges)
         nodes = np.union1d(nodes, pairs[:2]) if edges.size else nodes
-        old_excess, old = problem.excess(nodes), np.stack([problem.capacities(costs) for costs in pairs[2:4]], axis=1)
+        old_excess, old = graph.given_excess(nodes), graph.capacities(np.stack(pairs[2:4], axis=1))
 
         if self.network is None and not (problem.form.base_flow is None and all(edit.is_normal for edit in edits)):
             if problem.form.base_flow is None:
@@ -99,25 +101,28 @@ class WarmStart:
         form = self._follow(problem, nodes, edges, [*change, edited_part()]) if change else NormalForm(energy)
         if form is None:
             return None
-        graph.problem = problem = problem._replace(energy=energy, form=form, known_flow=math.inf)
+        graph.state.known_flow = math.inf
+        graph.problem, graph.workspace.costs = Problem(energy, form), costs_of(form.energy, graph.state.thesis)
         new, arcs = np.stack(form.energy.pairs_at(edges)[2:4], axis=1), graph.arcs(edges, pairs)
-        if new[(arcs == NONE) & (pairs.tail != pairs.head)].any():
+        if new[(arcs == NONE) & (pairs.tail != pairs.head)].any() or not self._has_room(nodes, new):
             return None
-        if (
-            energy.is_integer
-            and problem.dtype == np.int32
-            and load_bound(form.energy, problem.layout.most_edges) > INT32_MAX
-        ):
-            graph.net = graph.net._replace(values=graph.net.values.astype(np.int64))
-            graph.problem = problem._replace(dtype=graph.net.values.dtype)
 
-        gain = problem.excess(nodes) - old_excess
-        graph.stored_excess()[nodes] += -gain if graph.mirrored else gain
+        gain = graph.given_excess(nodes) - old_excess
+        graph.stored_excess()[nodes] += -gain if graph.state.mirrored else gain
         if edges.size:
-            placed, order = arcs != NONE, slice(None, None, 1 if graph.working_label else -1)
-            old, new = (
-                np.ascontiguousarray(capacities[placed, order]) for capacities in (old, problem.capacities(new))
-            )
+            placed, order = arcs != NONE, slice(None, None, 1 if graph.state.label else -1)
+            old, new = (np.ascontiguousarray(capacities[placed, order]) for capacities in (old, graph.capacities(new)))
             warm.replace_capacities(graph.working_view, pairs.tail[placed], arcs[placed], old, new)
-            graph.shares_slots |= problem.layout.keys is not None  # an edge that was empty may repeat another
         return nodes
+
+    def _has_room(self, nodes: np.ndarray, capacities: np.ndarray) -> bool:
+        """Whether the network's numbers hold these nodes' new costs, and these new capacities."""
+        state, costs = self.graph.state, self.graph.workspace.costs
+        if capacities.size and state.degree and costs.tail.size and not state.repeats:
+            # An edge that was empty may now repeat another.
+            degrees = sum(np.bincount(end, minlength=state.nodes) for end in (costs.tail, costs.head))
+            state.max_degree, state.repeats = max(state.max_degree, np.max(degrees)), True
+        if state.exact:
+            state.max_excess = max(state.max_excess, abs(self.graph.given_excess(nodes)).max())
+            state.max_width = max(state.max_width, capacities.sum(axis=1, dtype=float).max(initial=0))
+        return bool(fits(state))

@@ -7,7 +7,6 @@ import pytest
 from oracles import enumerate_energies, minimum, random_energy, random_grid
 
 from pivotcut import Energy, InputError, NotSubmodularError, Solver, solve
-from pivotcut.kernels.layouts import Lattice
 
 PAIR = [[0, 1, 1, 0]]
 
@@ -121,7 +120,7 @@ def test_a_grid_reaches_the_lattice_without_an_edge_list():
     solver.run()
     solver.update_unary([0], [[0, 9]])
     solver.run()
-    assert isinstance(solver._engine.work.simplex.graph.net, Lattice)
+    assert solver._engine.simplex.state.degree
     assert "pairs" not in vars(energy) and "pairs" not in vars(solver.energy)
 
 

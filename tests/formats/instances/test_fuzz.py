@@ -46,12 +46,14 @@ def try_to_use(path, data):
 
 @pytest.mark.filterwarnings("ignore::pivotcut.InputWarning")
 @pytest.mark.parametrize("name", SEEDS)
+@pytest.mark.bounds
 def test_mutated_files(tmp_path, name):
     rng, path = random.Random(name), tmp_path / "input"
     assert try_to_use(path, SEEDS[name])
     assert sum(not try_to_use(path, mutate(rng, SEEDS[name])) for _ in range(ROUNDS)) > ROUNDS / 10
 
 
+@pytest.mark.bounds
 def test_a_zip_member_whose_name_is_lost_is_still_read(tmp_path):
     (tmp_path / "input").write_bytes(archive([("a.max", DIMACS)], "zip").replace(b"a.max", b"\0.max"))
     assert pivotcut.solve(pivotcut.read(tmp_path / "input")).energy == 60

@@ -36,7 +36,7 @@ def test_a_basis_by_edge_loads_into_any_layout(tmp_path, request):
     solver.run(60, checkpoint=tmp_path / "run.h5")
     request.getfixturevalue("force_lattice")
     loaded = Solver.load(tmp_path / "run.h5")
-    assert type(loaded._engine.work.simplex.graph.net) is not type(solver._engine.work.simplex.graph.net)
+    assert loaded._engine.simplex.state.degree > solver._engine.simplex.state.degree == 0
     assert all(map(np.array_equal, vars(loaded.basis()).values(), vars(solver.basis()).values()))
     assert loaded.run().energy == solver.run().energy
     with h5py.File(tmp_path / "run.h5") as file:
@@ -55,6 +55,7 @@ def test_a_cut_off_or_altered_checkpoint_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["int", "float"])
+@pytest.mark.bounds
 def test_a_forged_basis_is_refused_or_still_leads_to_the_optimum(tmp_path, any_rule, kind):
     rng, path, accepted = np.random.default_rng(0), tmp_path / "run.h5", 0
     for _ in range(25):
@@ -66,7 +67,7 @@ def test_a_forged_basis_is_refused_or_still_leads_to_the_optimum(tmp_path, any_r
             column[rng.random(column.shape) < 0.3] = rng.choice([-1, 0, 0, 1, 1, 2, 3, 5, 2**31, 2**62])
             forged = stored._replace(basis=stored.basis._replace(**{name: column}))
             with contextlib.suppress(InputError):
-                solver._engine = solver._engine.restored(forged)
+                solver.__setstate__(solver._engine.restored(forged))
                 result, accepted = solver.run(10_000), accepted + 1
                 assert (result.status, result.energy) == ("optimal", minimum(energy)[0])
                 assert np.array_equal(result.labels, minimum(energy)[1])
@@ -89,7 +90,7 @@ def full_disk(room):
 
 @pytest.mark.parametrize("room", [0, 600, 9000])
 def test_a_full_disk_leaves_the_earlier_checkpoint_and_the_solver(tmp_path, room):
-    path, solver = tmp_path / "run.h5", Solver(energy := random_grid((30, 30)))
+    path, solver = tmp_path / "run.h5", Solver(energy := random_grid((30, 30)), start_label=1)
     solver.run(100, checkpoint=path)
     with full_disk(room), pytest.raises(InputError, match="run.h5: cannot write"):
         solver.run(100, checkpoint=path)
@@ -163,7 +164,8 @@ def test_a_run_that_could_not_write_its_result_is_refused_before_it_starts(cli, 
     assert cli("solve", "grid.h5", "--log", "log.csv").refused("with its result") and not Path("log.csv").exists()
 
 
-def test_each_long_pass_reports_and_can_be_left_without_a_trace(tmp_path, monkeypatch):
+def test_each_long_pass_reports_and_can_be_left_without_a_trace(tmp_path, monkeypatch, slice_work):
+    slice_work(5)
     monkeypatch.setattr(progress, "STEP", 40)
     energy, seen, path = random_grid((9, 9)), [], tmp_path / "run.h5"
 

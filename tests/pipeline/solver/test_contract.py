@@ -13,7 +13,6 @@ from pivotcut import Energy, InfeasibleError, NotSubmodularError, Solver, relax,
 from pivotcut.formats.exact import exact
 from pivotcut.formats.normal import normal_form, residual_form
 from pivotcut.pipeline.jobs.verify import check_certificate
-from pivotcut.pipeline.simplex.problem import prepare
 
 ROUNDS = int(os.environ.get("PIVOTCUT_CONTRACT_ROUNDS", 60))
 INF = np.inf
@@ -142,8 +141,11 @@ def test_a_solver_loads_its_own_copy(tmp_path, rule, clone):
 def test_whole_numbers_beside_inf_run_in_int32():
     grid, seeds = random_grid((20, 20)), np.full((20, 20), -1)
     seeds[0], seeds[-1] = 0, 1
-    assert prepare(Energy.grid(grid.unary.reshape(20, 20, 2), 30, seeds=seeds)).dtype == np.int32
-    assert prepare(Energy.from_capacities([7, 0], [0, 9], [0], [1], [INF], [0])).dtype == np.int32
+    for energy in (
+        Energy.grid(grid.unary.reshape(20, 20, 2), 30, seeds=seeds),
+        Energy.from_capacities([7, 0], [0, 9], [0], [1], [INF], [0]),
+    ):
+        assert Solver(energy)._engine.started().graph.net.values.dtype == np.int32
 
 
 @pytest.mark.parametrize("size", [5e-324, 1e-310, 1e300, 1e307])

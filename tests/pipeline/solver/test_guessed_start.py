@@ -7,13 +7,20 @@ import pickle
 import numpy as np
 import pytest
 from fractions_oracle import KINDS, Truth, wild_energy
-from oracles import certificate_of, certified, minimum, outside_minimum, random_energy, seeded_volume
+from oracles import (
+    certificate_of,
+    certified,
+    grid_edges,
+    minimum,
+    outside_minimum,
+    random_energy,
+    random_grid,
+    seeded_volume,
+)
 
 from pivotcut import Energy, Solver, read_log, solve
-from pivotcut.formats import progress
 from pivotcut.pipeline.jobs.verify import check_certificate
-from pivotcut.pipeline.simplex import crash, strategy
-from pivotcut.pipeline.simplex.problem import prepare
+from pivotcut.pipeline.solver.settings import RunSettings
 
 
 def first_labels(energy):
@@ -31,8 +38,8 @@ def shuffled(energy):
 
 @pytest.mark.parametrize("form", [lambda energy: energy, as_list, shuffled])
 @pytest.mark.parametrize("scale", [1, 0.1])
-def test_a_seeded_volume_starts_near_its_cut(monkeypatch, form, scale):
-    monkeypatch.setattr(progress, "STEP", 3000)
+def test_a_seeded_volume_starts_near_its_cut(slice_work, form, scale):
+    slice_work(3000)
     energy = form(seeded_volume(scale=scale))
     value, labels = outside_minimum(energy)
     assert 0.1 < labels.mean() < 0.9 and (first_labels(energy).ravel() == labels).mean() > 0.98
@@ -47,13 +54,13 @@ def test_small_objects_are_no_start_but_set_the_label():
     unary[[0, 20], 0, 0, 1] = unary[-1, -1, -1, 0] = 900
     weights[:, [0, 19, 20], 0, 0] = 1
     energy = Energy.grid(unary, list(weights))
-    assert strategy.forecast(prepare(energy)).label == 0
+    assert not Solver(energy, "thesis").basis().node_state[:, 1].any(), "the forecast alone takes the other label"
     assert first_labels(energy).all()
 
 
 def test_strong_terminals_on_weak_edges_start_at_their_own_choice():
     rng = np.random.default_rng(0)
-    unary, edges = rng.integers(0, 999, (2000, 2)), rng.integers(0, 1000, (crash.LEAST_EDGES, 2)) + np.array([0, 1000])
+    unary, edges = rng.integers(0, 999, (2000, 2)), rng.integers(0, 1000, (20_000, 2)) + np.array([0, 1000])
     weak, strong = (Energy(unary, edges, np.tile([0, width, width, 0], (len(edges), 1))) for width in (2, 200))
     assert (first_labels(weak) == unary.argmin(axis=1)).mean() > 0.99 and np.ptp(first_labels(strong)) == 0
     assert np.array_equal(solve(weak).labels, outside_minimum(weak)[1])
@@ -64,11 +71,11 @@ def test_off_a_lattice_the_label_follows_what_can_flow(price, label):
     """Many small gains, each of which needs one of a few dear nodes; and a constraint that nothing can pay."""
     unary = np.array([[price, 0]] * 10 + [[0, 1]] * 40 + [[10**9 * (1 - label), 10**9 * label]])
     energy = Energy(unary, [[10 + k, k % 10] for k in range(40)], [[0, 99, 0, 0]] * 40)
-    assert strategy.forecast(prepare(energy)).label == label == np.median(solve(energy, ties=label).labels)
+    assert set(first_labels(energy)) == {label} and label == np.median(solve(energy, ties=label).labels)
 
 
 @pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
-def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind):
+def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind, request):
     rng = np.random.default_rng(1)
     for trial in range(150):
         value, labels = minimum(energy := random_energy(rng, kind), trial % 2)
@@ -77,7 +84,7 @@ def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind):
             assert stopped.lower_bound <= value <= stopped.energy
             result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
             assert np.array_equal(result.labels, labels) and certified(energy, result) == value
-    assert len(any_guess) > 80
+    assert len(any_guess) > 80 and ("sweeps" in any_guess) == ("lattice" in request.node.name)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -91,14 +98,65 @@ def test_a_guess_keeps_the_contract_for_floats(any_guess, kind):
 
 
 def test_a_guessed_run_is_logged_saved_and_edited_in_either_phase(tmp_path):
-    whole, path, log = solve(energy := seeded_volume()), tmp_path / "run.h5", tmp_path / "log.csv"
+    whole, path, log = solve(energy := shuffled(seeded_volume())), tmp_path / "run.h5", tmp_path / "log.csv"
     solver, phases = Solver(energy), set()
     while solver.run(max_pivots=whole.pivots // 7, log=log, log_every=50, checkpoint=path).status != "optimal":
         solver = Solver.load(path)
-        phases.add(solver._engine.work.simplex.graph.working_label)
+        phases.add(solver._engine.simplex.state.label)
         (edited := Solver.load(path)).update_unary([7000], [[0, 9999]])
         assert edited.run().energy == outside_minimum(edited.energy)[0]
     rows = read_log(log)
     assert phases == {0, 1} and np.array_equal(solver.run().labels, whole.labels)
     assert (np.diff(rows["objective"]) <= 0).all() and (np.diff(rows["lower_bound"]) >= 0).all()
     assert rows["objective"][-1].as_py() == rows["lower_bound"][-1].as_py() == whole.energy
+
+
+def noisy_picture(shape=(70, 90)):
+    smooth = sum(np.sin(axis / 6) for axis in np.indices(shape))
+    return np.stack((np.zeros(shape), 30 * smooth + np.random.default_rng(0).normal(0, 40, shape)), -1).astype(int)
+
+
+def with_edges(edges, forward, backward):
+    unary = noisy_picture().reshape(-1, 2)
+    return Energy(unary, edges, np.tile([0, forward, backward, 0], (len(edges), 1)))
+
+
+SWEPT = {
+    "planes": lambda: Energy.grid(noisy_picture(), 30),
+    "8 neighbours": lambda: Energy.grid(noisy_picture(), 15, neighbors=8),
+    "short offsets": lambda: Energy.grid(noisy_picture((40, 30, 5)), 20),
+    "floats": lambda: Energy.grid(noisy_picture() / 7e9, 4.1e-9),
+    "wide integers": lambda: Energy.grid(noisy_picture() << 40, 30 << 40),
+    "inf": lambda: Energy.grid(noisy_picture(), 30, seeds=np.pad(np.full((68, 88), -1), 1)),
+    "directed": lambda: with_edges(grid_edges((70, 90), 1, False), 120, 0),
+    "wrapped": lambda: with_edges(grid_edges((70, 90), 1, True), 40, 20),
+    "repeated": lambda: with_edges(np.tile(grid_edges((70, 90), 1, False), (2, 1)), 20, 10),
+}
+
+
+@pytest.mark.parametrize("name", SWEPT)
+@pytest.mark.bounds
+def test_sweeps_spare_most_pivots_and_change_no_label(name):
+    for ties in (0, 1):
+        swept, plain = solve(energy := SWEPT[name](), ties=ties), Solver(energy, ties=ties, start_label=1).run()
+        assert np.array_equal(swept.labels, plain.labels) and swept.pivots < plain.pivots / 2
+        assert certified(energy, swept) == pytest.approx(plain.energy, 1e-12)
+
+
+def test_sweeps_are_given_up_where_few_seeds_are_far_apart():
+    unary = np.zeros((200, 200, 2), int)
+    unary[:3, :, 1] = unary[-3:, :, 0] = 10**4
+    solver = Solver(Energy.grid(unary, list(np.random.default_rng(0).integers(50, 99, (2, 200, 200)))))
+    assert 0 < solver._engine.started().state.sweeps <= 32 and not solver.run(0).flow.any()
+
+
+def test_a_limit_ends_the_sweeps_at_a_basis_that_can_be_saved(tmp_path, slice_work):
+    whole = Solver(energy := random_grid((60, 60), strength=150))
+    wanted, heard = whole.run(), []
+    slice_work(50)
+    for settings in (RunSettings(time_limit=0), RunSettings(watcher=lambda pivots, bounds: heard.append(bounds))):
+        stopped = (engine := Solver(energy)._engine).run(settings._replace(checkpoint=tmp_path / "run.h5"))
+        assert 0 < engine.simplex.state.sweeps < whole._engine.simplex.state.sweeps
+        assert stopped.status == "stopped" and stopped.lower_bound < wanted.energy < stopped.energy
+        assert np.array_equal(Solver.load(tmp_path / "run.h5").run().labels, wanted.labels)
+    assert heard[0] is None and heard[-1]

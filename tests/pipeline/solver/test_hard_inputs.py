@@ -1,8 +1,11 @@
 """Kinds of input on which min-cut solvers have been seen to fail."""
 
+import itertools
+import pickle
+
 import numpy as np
 import pytest
-from oracles import enumerate_energies, minimum, network, random_edges
+from oracles import certified, enumerate_energies, minimum, network, outside_minimum, random_edges
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, Solver, solve
 from pivotcut.pipeline.solver.settings import RunSettings
@@ -47,12 +50,29 @@ def test_int32_residuals_do_not_overflow(rule):
 @pytest.mark.parametrize(("load", "dtype"), [(2**31 - 1, np.int32), (2**31, np.int64)])
 def test_int32_state_is_used_up_to_its_bound(load, dtype):
     solver = Solver(network(f"s>a {load - 9}, a>b 9, b>t 20")[0])
-    assert (solver.run().energy, solver._engine.work.problem.dtype) == (9, dtype)
+    assert (solver.run().energy, solver._engine.simplex.graph.net.values.dtype) == (9, dtype)
 
 
-def test_only_one_nodes_sum_past_63_bits_is_refused():
-    with pytest.raises(InputError, match=r"node 2 .* 63 bits"):
-        solve(network(f"s>a {BIG}, s>b {BIG}, a>c {BIG}, b>c {BIG}, s>c 1, d>t 1")[0])
+def test_a_nodes_sum_may_pass_63_bits(any_rule):
+    assert solve(network(f"s>a {BIG}, s>b {BIG}, a>c {BIG}, b>c {BIG}, s>c 1, d>t 1")[0], any_rule).energy == 0
+    rng = np.random.default_rng(0)
+    for trial in range(60):
+        edges = random_edges(rng, 6, repeats=True)
+        unary, tables = (
+            rng.integers(0, 9, shape) + rng.choice([0, BIG, 2**63 - 9], shape) for shape in ((6, 2), (len(edges), 4))
+        )
+        energy = Energy(unary * rng.choice([1, 1, -1], (6, 2)), edges, tables * [0, 1, 1, 0])
+        values = {labels: energy.evaluate(labels) for labels in itertools.product((0, 1), repeat=6)}
+        best = [labels for labels, value in values.items() if value == min(values.values())]
+        (solver := Solver(energy, any_rule)).run(trial)
+        for result in (solve(energy, any_rule), pickle.loads(pickle.dumps(solver)).run()):
+            assert result.energy == result.lower_bound == certified(energy, result) == min(values.values())
+            assert np.array_equal(result.labels, np.min(best, axis=0))
+
+
+def test_only_a_cost_or_a_tables_sum_past_63_bits_is_refused():
+    with pytest.raises(InputError, match=r"node 1 .* 63 bits"):
+        solve(Energy([[0, 0]] * 3, [[0, 1], [2, 1]], [[-BIG, 1, 1, 0]] * 2))
     with pytest.raises(InputError, match="63 bits"):
         Energy([[0, 2**63]], [], [])
 
@@ -127,7 +147,7 @@ def test_nothing_there(rule):
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
-@pytest.mark.parametrize("start_label", [0, 1])
+@pytest.mark.parametrize("start_label", [0, 1, None])
 def test_a_long_chain_takes_linear_work(monkeypatch, shuffled, start_label):
     order = np.random.default_rng(0).permutation(70_000) if shuffled else np.arange(70_000)
     source, sink = np.zeros((2, order.size), int)
@@ -138,6 +158,30 @@ def test_a_long_chain_takes_linear_work(monkeypatch, shuffled, start_label):
         RunSettings(watcher=lambda *_: slices.append(0) or len(slices) < 10)
     )
     assert (result.status, result.energy) == ("optimal", 3)
+
+
+@pytest.mark.parametrize("form", ["one-way chain", "shuffled chain", "both ways apart", "tree", "rows of a grid"])
+@pytest.mark.bounds
+def test_trees_and_chains_need_no_pivots(form):
+    """Smooth costs along a one-way chain, as in a monotone fit, take the level rule quadratic time."""
+    rng, nodes = np.random.default_rng(0), 6000
+    excess = (1000 * np.sin(np.arange(nodes) / 300) + rng.normal(0, 9, nodes)).astype(int)
+    head, names = np.arange(1, nodes), np.arange(nodes) if "one-way" in form else rng.permutation(nodes)
+    tail = rng.integers(np.maximum(0, head - 9), head) if form == "tree" else head - 1
+    edges = [names[tail], names[head], np.full(nodes - 1, 10**7), rng.integers(0, 50, nodes - 1) * (form == "tree")]
+    if form == "both ways apart":
+        edges = [
+            np.r_[edges[0], edges[1]],
+            np.r_[edges[1], edges[0]],
+            np.r_[edges[2], head % 7],
+            np.r_[edges[3], edges[3]],
+        ]
+    energy = Energy.from_capacities(*(np.maximum(sign * excess, 0)[np.argsort(names)] for sign in (1, -1)), *edges)
+    if form == "rows of a grid":
+        energy = Energy.grid(np.stack((excess, 0 * excess), -1).reshape(6, -1, 2), [0, 40_000])
+    value, labels = outside_minimum(energy)
+    result = solve(energy)
+    assert (result.pivots, certified(energy, result)) == (0, value) and np.array_equal(result.labels.ravel(), labels)
 
 
 def test_flows_before_and_after_an_edit(rule):

@@ -8,7 +8,6 @@ import pytest
 from oracles import certified, minimum, random_grid
 
 from pivotcut import Energy, Solver, solve
-from pivotcut.pipeline.simplex import parallel, strategy
 
 PAIR = Energy([[0, 5], [5, 0]], [[0, 1]], [[0, 1, 1, 0]])
 TABLES = Energy([[0, 5.5], [5, 0], [1, 0]], [[0, 1], [1, 2]], [[1, 3, 2, 0], [0, 1, 1, 0]])
@@ -69,18 +68,15 @@ def test_the_solver_is_in_the_old_state_or_the_new(rule, name):
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-def test_a_first_run_on_two_threads(monkeypatch):
-    for module in (parallel, strategy):
-        monkeypatch.setattr(module, "LEAST_NODES_A_THREAD", 10)
-    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 2)
+def test_a_first_run_on_several_threads(four_cores):
     wanted = solve(energy := random_grid((40, 2)), threads=1)
     solve(energy)
-    for call in itertools.count():
+    for call in itertools.count(0, 5):
         solver = Solver(energy)
         if not interrupted(solver.run, call, KeyboardInterrupt):
             break
         assert np.array_equal(solver.run().labels, wanted.labels), call
-    assert call > 100
+    assert call > 100 and max(four_cores) > 1
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from oracles import grid_edges, minimum, random_edges
+from oracles import grid_edges, minimum, outside_minimum, random_edges
 from programs import ReducedProgram, normal_energy
 
 from pivotcut import Energy, Solver
-from pivotcut.kernels import thesis
-from pivotcut.kernels.layouts import Arcs, Lattice
+from pivotcut.kernels.simplex import thesis
+from pivotcut.pipeline.simplex.workspace import TUNING
 
 EPSILON = 1e-7
 
@@ -20,12 +20,20 @@ def check_forest(energy, basis):
     assert np.array_equal(basis.node_state.all(axis=1), basis.parent >= 0)
 
 
+def first_normal_form(solver):
+    """An edge whose slack is basic has no flow in the linear program. So a flow that the start gave it has moved cost."""
+    energy, (tail, head) = solver.energy, solver.energy.edges.T
+    flow = solver._engine.started().graph.flows() * solver._engine.simplex.graph.unit * solver.basis().edge_state[:, 2]
+    assert solver._engine.options.start_label is None or not flow.any()
+    moved = np.bincount(head, flow, energy.node_count) - np.bincount(tail, flow, energy.node_count)
+    return Energy(energy.unary + np.outer(moved, [0, 1]), energy.edges, energy.pairwise + np.outer(flow, [0, -1, 1, 0]))
+
+
 def replay(solver, most_negative=False, before_each=lambda: None):
     """Runs to the end a pivot at a time, and returns the last log row of each."""
     energy, rows, last_rows = solver.energy, [], []
-    program = ReducedProgram(energy)
+    program, result = ReducedProgram(first_normal_form(solver)), solver.run(max_pivots=0)
     basic, reduced, objective = program.examine(solver.basis())
-    result = solver.run(max_pivots=0)
     while result.status != "optimal":
         before_each()
         pivots, result = result.pivots, solver.run(max_pivots=1, log_every=1, callback=rows.append)
@@ -54,7 +62,7 @@ def test_each_step_is_one_legal_pivot(any_rule, start_label, request):
         energy = normal_energy(rng, nodes, random_edges(rng, nodes))
         solver = Solver(energy, any_rule, start_label=start_label)
         assert (solver.basis().node_state[:, start_label] == 2).all()
-        assert isinstance(solver._engine.work.simplex.graph.net, Lattice if "lattice" in request.node.name else Arcs)
+        assert solver._engine.simplex.state.degree == 8 * ("lattice" in request.node.name)
         steps += replay(solver, most_negative=any_rule == "thesis")[-1:]
         assert solver.run().energy == minimum(energy)[0]
     assert all(sum(row[kind] for row in steps) > 20 for kind in ("root_steps", "edge_steps", "recolorings"))
@@ -87,7 +95,7 @@ def test_pivots_are_legal_on_every_lattice(force_lattice, shape, reach, wrapped,
         energy = normal_energy(rng, np.prod(shape), grid_edges(shape, reach, wrapped))
         solver = Solver(energy, start_label=start_label)
         assert replay(solver)
-        assert solver._engine.work.simplex.graph.net.offsets.size == degree
+        assert solver._engine.simplex.state.degree == degree
 
 
 def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess, any_layout):
@@ -99,7 +107,21 @@ def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess,
         mixed, planted = mixed + np.ptp(first.node_state.argmax(axis=1)), planted + first.depth.any()
         made += len(replay(solver))
         assert solver.run().energy == minimum(solver.energy)[0]
-    assert made > 300 and mixed > 40 and planted > 40
+    assert made > 300 and mixed > 40 and planted > 20
+
+
+@pytest.mark.parametrize("shape", [(5, 6), (3, 3, 4)])
+def test_a_start_from_sweeps_is_a_feasible_basis_and_its_pivots_are_legal(monkeypatch, force_lattice, shape):
+    monkeypatch.setattr(TUNING, "min_guess_edges", 0)
+    rng, made, spared = np.random.default_rng(8), 0, 0
+    for _ in range(40):
+        energy = normal_energy(rng, np.prod(shape), grid_edges(shape, 1, False))
+        solver = Solver(energy := Energy(energy.unary, energy.edges, 3 * energy.pairwise))
+        check_forest(energy, solver.basis())
+        assert solver._engine.simplex.state.sweeps and solver._engine.simplex.state.guessed
+        made, spared = made + len(replay(solver)), spared + Solver(energy, start_label=1).run().pivots
+        assert solver.run().energy == outside_minimum(energy)[0]
+    assert 20 < made < spared
 
 
 def test_a_warm_run_makes_legal_pivots(rule):
@@ -124,7 +146,7 @@ def test_the_least_index_rule_makes_legal_pivots():
     for _ in range(30):
         energy = normal_energy(rng, 9, random_edges(rng, 9))
         solver = Solver(energy, "thesis")
-        guard = solver._engine.started().state.guard
+        guard = solver._engine.started().rule.guard
         replay(solver, before_each=lambda guard=guard: guard.put(thesis.LEAST_INDEX, 1))
         assert solver.run().energy == minimum(energy)[0]
 

@@ -6,7 +6,6 @@ import pytest
 from oracles import network, random_grid
 
 from pivotcut import Energy, InputError, Solver, read_log
-from pivotcut.pipeline.simplex import rules as simplex
 from pivotcut.pipeline.solver import run_log as journal
 
 SUFFIXES = [".arrows", ".csv", ".jsonl"]
@@ -41,10 +40,10 @@ def test_a_log_of_every_pivot(tmp_path, monkeypatch, rule, suffix, energy):
     )
 
 
-def test_rows_are_throttled_by_time_or_by_pivots(tmp_path, monkeypatch):
-    monkeypatch.setattr(simplex, "SLICE_WORK", 10)
+def test_rows_are_throttled_by_time_or_by_pivots(tmp_path, monkeypatch, slice_work):
+    slice_work(10)
     for seconds, every in ((1e9, None), (0, None), (0, 25)):
-        monkeypatch.setattr(journal, "SECONDS_A_ROW", seconds)
+        monkeypatch.setattr(journal, "SECONDS_PER_ROW", seconds)
         last = Solver(GRID).run(log=tmp_path / "log.csv", log_every=every).pivots
         pivots = read_log(tmp_path / "log.csv")["pivots"].to_pylist()
         if seconds or every:

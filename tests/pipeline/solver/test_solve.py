@@ -31,8 +31,8 @@ def test_inexact_floats_match_enumeration(rule):
         scales = 10.0 ** rng.integers(-6, 7, (exact.edge_count, 1)) * rng.random()
         energy = Energy(rng.normal(size=exact.unary.shape), exact.edges, exact.pairwise * scales)
         result = solve(energy, rule)
-        assert result.energy == pytest.approx(minimum(energy)[0], rel=1e-12, abs=1e-8)
-        assert result.lower_bound <= result.energy == pytest.approx(result.lower_bound, rel=1e-12, abs=1e-8)
+        least = pytest.approx(minimum(energy)[0], rel=1e-12, abs=1e-8)
+        assert result.energy == least and result.lower_bound == least
         assert certified(energy, result) == pytest.approx(result.energy)
 
 
@@ -107,7 +107,7 @@ def test_copies_before_during_and_after_a_run_agree(any_rule, kind, clone):
 
 
 @pytest.mark.parametrize("unit", [1, 0.25, 1e20])
-def test_small_grids_in_a_row_get_the_answers_of_the_usual_way(unit):
+def test_small_grids_in_a_row_get_the_answers_of_a_fresh_workspace(unit):
     rng = np.random.default_rng(6)
     for trial in range(200):
         shape, ties = [(4, 5), (5, 4), (3, 3, 2), (7,)][trial % 4], trial // 4 % 2

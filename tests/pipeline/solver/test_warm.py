@@ -5,9 +5,18 @@ import pytest
 from oracles import certified, minimum, random_energy, random_grid, random_tables
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, Solver, solve
-from pivotcut.kernels import ties as tie_kernels
-from pivotcut.kernels.tally import BLOCK
-from pivotcut.pipeline.simplex import layout_choice as layouts
+from pivotcut.kernels.simplex import ties as tie_kernels
+from pivotcut.kernels.simplex.counters import BLOCK
+from pivotcut.pipeline.simplex.workspace import TUNING
+
+
+@pytest.fixture(params=["lattice", "arcs"])
+def grid(request, monkeypatch):
+    """Makes a grid that gets this layout."""
+    if request.param == "lattice":
+        return Energy.grid
+    monkeypatch.setattr(TUNING, "min_lattice_edges", 10**9)
+    return lambda *given: Energy((planes := Energy.grid(*given)).unary, planes.edges, planes.pairwise)
 
 
 def edit_at_random(rng, solver, unary, tables, extremes):
@@ -57,7 +66,8 @@ def test_after_any_edits_a_warm_run_gives_the_cold_answer(any_rule, kind, extrem
 def test_edits_to_a_grid_stay_warm_and_right():
     rng, energy = np.random.default_rng(1), random_grid((60, 70), strength=30)
     solver = Solver(energy)
-    cold_pivots = solver.run().pivots
+    cold_pivots = Solver(energy, start_label=1).run().pivots
+    solver.run()
     for _ in range(10):
         row, column = rng.integers(0, 55, 2)
         cells = np.arange(4200).reshape(60, 70)[row : row + 5, column : column + 5]
@@ -70,16 +80,14 @@ def test_edits_to_a_grid_stay_warm_and_right():
 
 
 @pytest.mark.parametrize("ties", [0, 1])
-@pytest.mark.parametrize("layout", ["lattice", "arcs"])
-def test_ties_are_revised_after_edits_as_a_cold_run_settles_them(monkeypatch, layout, ties):
-    monkeypatch.setattr(layouts, "DEGREES", (4,) if layout == "lattice" else (0,))
+def test_ties_are_revised_after_edits_as_a_cold_run_settles_them(monkeypatch, grid, ties):
     outcomes, revise = [], tie_kernels.revise
     monkeypatch.setattr(tie_kernels, "revise", lambda *given: outcomes.append(revise(*given)) or outcomes[-1])
     rng, side = np.random.default_rng(3), 60
     for terminal_share in (0.003, 0.05, 0.9):
         unary = rng.integers(0, 4, (side, side, 2)) * (rng.random((side, side, 1)) < terminal_share)
         weights = [rng.integers(0, 4, shape) for shape in ((side - 1, side), (side, side - 1))]
-        solver = Solver(Energy.grid(unary, weights), ties=ties)
+        solver = Solver(grid(unary, weights), ties=ties)
         solver.run()
         for _ in range(60):
             count = rng.choice([1, 1, 4, 30, 900])
@@ -94,15 +102,13 @@ def test_ties_are_revised_after_edits_as_a_cold_run_settles_them(monkeypatch, la
 
 
 @pytest.mark.parametrize("unit", [1, 0.25])
-@pytest.mark.parametrize("layout", ["lattice", "arcs"])
-def test_an_edit_is_followed_into_other_blocks_of_nodes(monkeypatch, layout, unit):
+def test_an_edit_is_followed_into_other_blocks_of_nodes(grid, unit):
     """With few terminals, flow and labels change far from the edit."""
-    monkeypatch.setattr(layouts, "DEGREES", (4,) if layout == "lattice" else (0,))
     rng, rows, columns = np.random.default_rng(4), 26, BLOCK // 8
     for terminal_share, strength in ((0.001, 12), (0.9, 4)):
         unary = rng.integers(0, strength, (rows, columns, 2)) * (rng.random((rows, columns, 1)) < terminal_share)
         weights = [unit * rng.integers(0, 4, shape) for shape in ((rows - 1, columns), (rows, columns - 1))]
-        solver = Solver(Energy.grid(unit * unary, weights))
+        solver = Solver(grid(unit * unary, weights))
         warm = solver.run()
         for step in range(50):
             first = rng.choice([7, 8, 16, 24]) * columns + rng.integers(40)  # beside a seam between blocks
@@ -115,7 +121,7 @@ def test_an_edit_is_followed_into_other_blocks_of_nodes(monkeypatch, layout, uni
             warm = solver.run()
             assert warm.energy == warm.lower_bound == cold.energy
             assert np.array_equal(warm.labels, cold.labels)
-        assert solver._engine.work.warm is not None, "the last edit must have been warm"
+        assert solver._engine.simplex.last_optimum, "the last edit must have been warm"
 
 
 def test_inexact_floats_do_not_drift_over_many_edits():
@@ -137,7 +143,7 @@ def test_inexact_floats_do_not_drift_over_many_edits():
         ("update_unary", [0, 1], [[0, 1]] * 3, InputError),
         ("update_unary", [3], [[np.inf, np.inf]], InfeasibleError),
         ("update_pairwise", [0, 1], [[0, 9, 9, 0], [2, 0, 1, 2]], NotSubmodularError),
-        ("update_pairwise", [0], [[0, 2**63 - 1, 2**63 - 1, 0]], InputError),
+        ("update_pairwise", [0], [[-(2**62), 2**63 - 1, 2**63 - 1, 0]], InputError),
     ],
 )
 def test_a_refused_edit_leaves_the_solver_as_it_was(method, ids, costs, error):
@@ -160,3 +166,16 @@ def test_an_edit_changes_neither_the_input_nor_an_earlier_result():
     assert not solver.run().labels.any()
     assert np.array_equal(energy.unary, unary)
     assert certified(energy, first) == first.energy
+
+
+def test_a_kept_result_keeps_no_later_edit_alive():
+    rng, solver = np.random.default_rng(5), Solver(energy := random_grid((6, 6)))
+    kept = [(energy, solver.run())]
+    for step in range(200):
+        solver.update_unary([step % 36], rng.integers(0, 99, 2))
+        solver.update_pairwise([step % 60], [0, step, step, 0])
+        result = solver.run()
+        if step % 70 < 2:
+            kept.append((pickle.loads(pickle.dumps(solver._engine.energy)), result))
+        assert len(solver._editor.ledger.undoing) <= 4
+    assert all(certified(then, result) == result.energy == solve(then).energy for then, result in kept)

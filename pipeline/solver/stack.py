@@ -1,0 +1,173 @@
+"""Many grids of one shape in one call."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...formats import progress
+from ...formats.arrays import INT64_MAX, as_costs, is_float, to_float
+from ...formats.cores import limited_cores, side_by_side, usable_cores
+from ...formats.energy import NO_IDS, Energy
+from ...formats.errors import InputError, naming
+from ...formats.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
+from ...formats.limits import require_memory
+from ...kernels.layout import DEGREES
+from ...kernels.stack import Answers, cut_grids
+from ...kernels.state import Costs
+from ..simplex import workspace
+from .api import solve
+from .settings import checked_options
+
+CELLS_PER_THREAD = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The minima of several grids, as `solve_stack` returns them.
+
+    Attributes
+    ----------
+    labels : ndarray of uint8, shape (count, *shape)
+    energies : ndarray, shape (count,)
+        int64 or float64, as the costs are. If a total passes 63 bits, they are Python's integers.
+    seconds : float
+    """
+
+    labels: np.ndarray = field(repr=False)
+    energies: np.ndarray
+    seconds: float
+
+
+def _entries(weights: Any, count: int, dimensions: int) -> list[tuple[Step, Any]]:
+    """As for one grid. An array of all the weights may have the grids as its first axis."""
+    if not isinstance(weights, Mapping | list | tuple) and np.ndim(weights) in (1, dimensions + 2):
+        array = np.asarray(weights)
+        by_grid = len(array) == count and array.shape[1:2] in ((), (dimensions,))
+        if by_grid and count == dimensions > 1:
+            raise InputError(f"the first axis of weights may be the {count} grids or their axes; give a list of axes")
+        if by_grid:
+            weights = [array] * dimensions if array.ndim == 1 else list(array.swapaxes(0, 1))
+            weights = [entry.reshape(-1, *[1] * dimensions) if entry.ndim == 1 else entry for entry in weights]
+    return weights_by_step(weights, dimensions)
+
+
+def _fitted(entry: Any, count: int, shape: tuple[int, ...], step: Step) -> np.ndarray:
+    """With a first axis for the grids, of length 1 if they share the weights."""
+    weights = as_costs(entry, f"the weight for offset {step}")
+    if weights.shape == (count,) and len(shape) > 1:
+        weights = weights.reshape(count, *[1] * len(shape))
+    if weights.ndim != len(shape) + 1:
+        return (
+            np.asarray(fit_weights(weights, shape, step))[None] if weights.ndim else fit_weights(weights, shape, step)
+        )
+    if weights.dtype.kind == "f" and not weights.min(initial=0) > -np.inf:
+        with naming(f"grid {(grid := int(np.argmin(weights > -np.inf)) // weights[0].size)}"):
+            fit_weights(weights[grid], shape, step)
+    return fit_weights(weights, (len(weights) if len(weights) == 1 else count, *shape), (0, *step))
+
+
+def _columns(unary: np.ndarray, weights: Any) -> tuple[np.ndarray, Planes]:
+    """The costs as (2, count, nodes), and planes as (count or 1, planes, nodes)."""
+    count, shape, nodes = len(unary), unary.shape[1:-1], math.prod(unary.shape[1:-1])
+    entries = _entries(weights, count, len(shape))
+    fitted, stencil = (
+        [_fitted(entry, count, shape, step) for step, entry in entries],
+        stencil_of(shape, tuple(step for step, _ in entries)),
+    )
+    fitted, floats = [fitted[place] for place in stencil.kept], is_float(unary, *fitted)
+    grids = count if any(entry.ndim and len(entry) != 1 for entry in fitted) else 1
+    require_memory(8 * nodes * (3 * count + grids * len(fitted)), "a stack of {:,} grids", count)
+    planes = np.zeros((grids, len(fitted), *shape), np.float64 if floats else np.result_type(np.int32, *fitted))
+    for plane, (cells, entry) in enumerate(zip(stencil.windows, fitted, strict=True)):
+        planes[:, plane, *cells] = to_float(entry, "weights") if floats else entry
+    costs = np.ascontiguousarray(np.moveaxis(to_float(unary, "unary") if floats else unary, -1, 0)).reshape(
+        2, count, nodes
+    )
+    planes = planes.reshape(grids, len(fitted), nodes)
+    return costs, Planes(stencil.offsets, planes, planes, shape, stencil.steps)
+
+
+def _work(stack: Costs, nodes: int, answers: Answers, ties: int) -> None:
+    (own := workspace.Workspace()).begin(stack, ties, 1)
+    grid, count = -1, answers.floats.size
+    while grid < count:
+        own.grow()
+        grid = cut_grids(own.space, stack, nodes, answers, grid, workspace.SLICE_WORK)
+        if grid < 0 or not own.state.needed_bytes > own.space.memory.size:
+            progress.report("solving", min(count, int(answers.taken[0])), count)
+
+
+def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties: int = 0) -> Stack:
+    """Minimise many grid energies of one shape, on all cores. Each has its own rounding and its own check.
+
+    Parameters
+    ----------
+    unary : array_like, shape (count, *shape, 2)
+        Each cell's cost of label 0 and of label 1.
+    weights : number, array_like, sequence or mapping
+        As for `Energy.grid`. An array may have a first axis of length `count`, to give each grid its own.
+    threads, ties
+        As for `solve`.
+
+    Returns
+    -------
+    Stack
+
+    Raises
+    ------
+    InputError
+        As `Energy.grid` and `solve` do. The message names the grid.
+
+    Examples
+    --------
+    >>> unary = [[[0, 5], [3, 0]], [[4, 0], [0, 1]]]
+    >>> pivotcut.solve_stack(unary, 2).energies.tolist()
+    [2, 1]
+    """
+    began, ties, unary = (
+        time.perf_counter(),
+        checked_options("level", threads, ties, None).ties,
+        as_costs(unary, "unary"),
+    )
+    if unary.ndim < 3 or unary.shape[-1] != 2:
+        raise InputError(f"unary must have the shape (count, *grid, 2), not {unary.shape}")
+    costs, planes = _columns(unary, weights)
+    count, nodes = costs.shape[1:]
+    answers = Answers(
+        np.empty((count, nodes), np.uint8), np.zeros((count, 3), np.int64), np.zeros(count), np.zeros(1, np.int64)
+    )
+    (low, high), (least, widest) = (
+        (each.min(initial=0).item(), each.max(initial=0).item()) for each in (costs, planes.forward)
+    )
+    # Faults, and what the cut cannot prove at once, are left to `solve`.
+    plain = low > -math.inf and least >= 0 and not (high == math.inf and np.isinf(costs).all(axis=0).any())
+    with limited_cores(threads):
+        if plain and 2 * planes.offsets.size <= DEGREES[-1]:
+            stack = Costs(
+                *costs, NO_IDS, NO_IDS, planes.offsets, planes.forward, planes.forward, 0.0 + high - low, 0.0 + widest
+            )
+            cores = max(1, min(count, count * nodes // CELLS_PER_THREAD))
+            side_by_side(
+                [partial(_work, stack, nodes, answers, ties)] * (cores if cores == 1 else min(cores, usable_cores()))
+            )
+        proved, paid_high, paid_low = answers.integers.T
+        fits = abs(paid_high).max(initial=0) < 2**30 and paid_low.max(initial=0) < INT64_MAX // 2 and proved.all()
+        energies = (
+            answers.floats if is_float(costs) else (paid_high.astype(np.int64 if fits else object) << 32) + paid_low
+        )
+        for grid in np.flatnonzero(proved == 0).tolist():
+            with naming(f"grid {grid}"):
+                own = planes.forward[grid % len(planes.forward)]
+                result = solve(
+                    Energy.from_columns(*costs[:, grid], planes._replace(forward=own, backward=own)), ties=ties
+                )
+            answers.labels[grid], energies[grid] = result.labels, result.energy
+    if energies.dtype == object and abs(energies).max(initial=0) <= INT64_MAX:
+        energies = energies.astype(np.int64)
+    return Stack(answers.labels.reshape(unary.shape[:-1]), energies, time.perf_counter() - began)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, solve, solve_stack
+
+COUNT, SHAPE = 40, (9, 7)
+RNG = np.random.default_rng(0)
+UNARY, OWN = RNG.integers(-30, 30, (COUNT, *SHAPE, 2)), RNG.integers(0, 20, (COUNT, 2, *SHAPE))
+
+
+def assert_as_single_solves(unary, weights, of_grid, **options):
+    stack = solve_stack(unary, weights, **options)
+    singles = [solve(Energy.grid(costs, of_grid(grid)), **options) for grid, costs in enumerate(unary)]
+    assert stack.energies.tolist() == [single.energy for single in singles]
+    assert np.array_equal(stack.labels, [single.labels for single in singles])
+
+
+@pytest.mark.parametrize(
+    ("weights", "of_grid"),
+    [
+        (7, lambda grid: 7),
+        (0.25, lambda grid: 0.25),
+        (np.arange(COUNT), lambda grid: grid),
+        ([3, np.arange(COUNT)], lambda grid: [3, grid]),
+        (list(OWN[0]), lambda grid: OWN[0]),
+        (OWN[0], lambda grid: OWN[0]),
+        (OWN, lambda grid: OWN[grid]),
+        ([OWN[:, 0, 1:], OWN[0, 1, :, 1:]], lambda grid: [OWN[grid, 0, 1:], OWN[0, 1, :, 1:]]),
+        ({(1, -1): OWN[:, 0], (0, 1): 4}, lambda grid: {(1, -1): OWN[grid, 0], (0, 1): 4}),
+    ],
+)
+def test_weights_with_or_without_the_first_axis(weights, of_grid):
+    for ties in (0, 1):
+        assert_as_single_solves(UNARY, weights, of_grid, ties=ties)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_each_grid_has_its_own_rounding_and_check(four_cores, slice_work, monkeypatch, threads):
+    monkeypatch.setattr("pivotcut.pipeline.solver.stack.CELLS_PER_THREAD", 1)
+    slice_work(40)
+    scales = 10.0 ** RNG.integers(-200, 200, COUNT)
+    unary = abs(UNARY) * scales[:, None, None, None]
+    unary[::3, 4, 4, 0], unary[1::3, 0, :2] = np.inf, np.array([[1, -1], [-1, 1]]) * 1e40 * scales[1::3, None, None]
+    assert_as_single_solves(unary, 9 * scales, lambda grid: 9 * scales[grid], threads=threads)
+    assert_as_single_solves(UNARY << np.arange(18, 58)[:, None, None, None], 2**55, lambda grid: 2**55, threads=threads)
+
+
+@pytest.mark.parametrize("shape", [(0, 3, 3), (4, 0, 3), (4, 1, 1), (3, 5), (2, 2, 3, 4)])
+def test_any_shape(shape):
+    unary = RNG.integers(0, 9, (*shape, 2))
+    stack = solve_stack(unary, 2)
+    assert stack.labels.shape == shape and stack.energies.tolist() == [solve(Energy.grid(u, 2)).energy for u in unary]
+
+
+def test_an_error_names_the_grid():
+    def changed(array, place, value):
+        (copy := array.astype(float))[place] = value
+        return copy
+
+    for unary, weights, error, words in (
+        (changed(UNARY, (5, 0, 2, 1), np.nan), 1, InputError, "grid 5: node 2 has the cost nan"),
+        (changed(UNARY, (6, 1, 1), np.inf), 1, InfeasibleError, "grid 6: .* node 8"),
+        (changed(changed(UNARY, (7, 0, 0, 0), np.inf), (7, 3, 3, 1), np.inf), np.inf, InfeasibleError, "grid 7"),
+        (UNARY, changed(OWN, (8, 1, 2, 2), -1), NotSubmodularError, "grid 8"),
+        (UNARY, changed(OWN, (9, 1, 2, 2), np.nan), InputError, r"grid 9: .* at \(2, 2\)"),
+        (UNARY[0, 0], 1, InputError, "count"),
+        (UNARY[:2], np.array([1, 2]), InputError, "grids or their axes"),
+    ):
+        with pytest.raises(error, match=words):
+            solve_stack(unary, weights)
