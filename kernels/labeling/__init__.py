@@ -1,0 +1,1 @@
+"""Several labels: the model, the building of a move, and the loop over moves."""

@@ -1,0 +1,1 @@
+"""Energies with several labels, by moves or exactly."""

@@ -1,0 +1,220 @@
+"""`expand`: which moves, from which start, and for how long."""
+
+import math
+import numbers
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...formats.arrays import Number
+from ...formats.cores import limited_cores
+from ...formats.errors import InfeasibleError, InputError, warn
+from ...formats.progress import terminal_bar
+from ..solver.api import Solver, solve
+from ..solver.settings import Row, require_at_least
+from .model import MultiLabel
+from .ordered import chain_energy
+from .schedule import Descent, cycle_of
+
+
+@dataclass(frozen=True, eq=False)
+class Labeling:
+    """A label for each node, as `expand` returns it.
+
+    Attributes
+    ----------
+    labels : ndarray of int32, in the nodes' shape
+    energy : int or float
+    moves : {"expansion", "swap", "exact"}
+    energies : list
+        The energy at the start and after each move.
+    seconds : float
+    status : {"converged", "optimal", "stopped"}
+        No move can gain; or the minimum is global; or a limit came first.
+    """
+
+    labels: np.ndarray = field(repr=False)
+    energy: Number
+    moves: str
+    energies: list[Number] = field(repr=False)
+    seconds: float
+    status: str = "converged"
+
+
+def _chosen_moves(model: MultiLabel, moves: str | None) -> str:
+    if moves is None and not model.violation("expansion"):
+        return "expansion"
+    if violation := model.violation(chosen := moves or "swap"):
+        alpha, first, second = violation
+        remedy = "use swap moves" if chosen == "expansion" else "equal labels must be the cheaper choice"
+        raise InputError(
+            f"pair_costs do not allow {chosen} moves: [{first}, {second}] + [{alpha}, {alpha}] is more than "
+            f"[{first}, {alpha}] + [{alpha}, {second}]; {remedy}"
+        )
+    return chosen
+
+
+class _Run:
+    def __init__(self, model: MultiLabel, time_limit: float | None, callback: Any, bar: Any, began: float) -> None:
+        self.model, self.callback, self.bar, self.began = model, callback, bar, began
+        self.deadline = began + (math.inf if time_limit is None else time_limit)
+
+    def has_time(self, moves: int = 0) -> bool:
+        return time.perf_counter() < self.deadline
+
+    def _report(self, descent: Descent, moves: str, order: np.ndarray, made: int) -> None:
+        cycle, place = divmod(made - 1, order.size // 2)
+        if self.bar is not None:
+            self.bar.total = order.size // 2
+            self.bar.set_description(f"{moves} cycle {cycle + 1}", refresh=made <= order.size // 2)
+            self.bar.set_postfix(energy=str(descent.energies[-1]), refresh=False)
+            self.bar.update(place + 1 - self.bar.n)
+        if self.callback:
+            labels, seconds = (
+                tuple(dict.fromkeys(order[2 * place : 2 * place + 2].tolist())),
+                time.perf_counter() - self.began,
+            )
+            self.callback(
+                {"move": made, "cycle": cycle + 1, "labels": labels, "energy": descent.energies[-1], "seconds": seconds}
+            )
+
+    def descend(self, labels: np.ndarray, moves: str, max_cycles: int | None) -> tuple[Descent, bool]:
+        descent, order, heard = Descent(self.model, labels), cycle_of(self.model.count, moves), 0
+
+        def watcher(made: int) -> bool:
+            nonlocal heard
+            if made > heard and (self.callback or self.bar is not None):
+                self._report(descent, moves, order, heard := made)
+            return self.has_time()
+
+        return descent, self.has_time() and descent.run(order, max_cycles, None, watcher, bool(self.callback))
+
+    def by_moves(
+        self, given: ArrayLike | None, moves: str, max_cycles: int | None
+    ) -> tuple[np.ndarray, list[Number], str]:
+        """Swaps end far lower from a cycle of expansions than from the cheapest labels."""
+        model, labels = self.model, self.model.checked_labels(given)
+        if given is None and moves == "swap" and model.count > 2 and max_cycles != 0 and self.has_time():
+            watcher = self.has_time if self.deadline < math.inf else None
+            Descent(model.with_metric(), labels).run(cycle_of(model.count, "expansion"), 1, None, watcher)
+        descent, converged = self.descend(labels, moves, max_cycles)
+        if descent.energies[-1] == math.inf and converged and given is None:
+            totals = np.where(model.pair_costs.diagonal() < np.inf, model.unary.sum(axis=0), np.inf)
+            if totals.min() < math.inf:  # one label everywhere is allowed, and no move leaves what is
+                descent, converged = self.descend(np.full(model.nodes, totals.argmin(), np.int32), moves, max_cycles)
+        if descent.energies[-1] == math.inf and converged:
+            warn("the moves found no labelling with a finite energy; give one as labels, or use moves='exact'")
+        return descent.labels, descent.energies, "converged" if converged else "stopped"
+
+    def exactly(self, given: ArrayLike | None) -> tuple[np.ndarray, list[Number], str]:
+        """At a time limit: the better of the start, and what the basis in hand gives."""
+        model, start = self.model, Descent(self.model, self.model.checked_labels(given))
+        if model.has_label_costs:
+            raise InputError("an exact solve cannot take label_costs; use moves='expansion' or 'swap'")
+        labels, status = start.labels, "optimal"
+        if model.count > 1 and model.nodes:
+            try:
+                energy, left = chain_energy(model), self.deadline - time.perf_counter()
+                result = solve(energy) if left == math.inf else Solver(energy).run(time_limit=max(0, left))
+            except InfeasibleError as error:
+                node = (error.node or 0) // (model.count - 1)
+                raise InfeasibleError(f"infeasible: the infinite costs leave node {node} no label") from None
+            labels, status = result.labels.reshape(model.nodes, -1).sum(axis=1, dtype=np.int32), result.status
+        if (value := Descent(model, labels).energies[0]) > start.energies[0]:
+            labels, value = start.labels, start.energies[0]
+        if self.callback:
+            self.callback(
+                {
+                    "move": 1,
+                    "cycle": 1,
+                    "labels": tuple(range(model.count)),
+                    "energy": value,
+                    "seconds": time.perf_counter() - self.began,
+                }
+            )
+        return labels, [start.energies[0], value], status
+
+
+def expand(
+    unary: ArrayLike,
+    pair_costs: ArrayLike,
+    edges: ArrayLike | None = None,
+    weights: Any = None,
+    *,
+    labels: ArrayLike | None = None,
+    label_costs: ArrayLike | None = None,
+    moves: str | None = None,
+    max_cycles: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Row], object] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Labeling:
+    """Lower `Σ unary[u, k_u] + Σ weights[e] · pair_costs[k_u, k_v]` over labels k from 0 to L − 1.
+
+    Parameters
+    ----------
+    unary : array_like, shape (*shape, L)
+        Each node's cost of each label. `inf` forbids one.
+    pair_costs : array_like, shape (L, L)
+        By the labels of an edge's first and second node. `inf` forbids a pair.
+    edges : array_like of int, shape (m, 2), optional
+        Without them the nodes are a grid. An edge from a node to itself pays the table's diagonal.
+    weights : optional
+        Finite and ≥ 0; 1 by default. On a grid, as for `Energy.grid`; else one number, or one for each edge.
+    labels : array_like of int, shape (*shape), optional
+        The start. By default expansions start from each node's cheapest label, and swaps from one cycle of those.
+    label_costs : number or array_like, shape (L,), optional
+        Paid once for each label that any node has.
+    moves : {"expansion", "swap", "exact"}, optional
+        By default expansions if the table allows them, as a metric does, and else swaps. "exact" finds the global
+        minimum, for a table such as a convex function of the labels' difference.
+    max_cycles : int, optional
+        The most passes over all moves.
+    time_limit : float, optional
+        Seconds, after which the labels in hand are returned.
+    callback : callable, optional
+        Gets a dict after each move, with `move` and `cycle` (counts), the move's `labels`, `energy` and `seconds`.
+    threads : int, optional
+        As for `solve`.
+    progress : bool, optional
+        Whether to show a bar; by default, on a terminal.
+
+    Returns
+    -------
+    Labeling
+
+    Raises
+    ------
+    InputError
+        For a bad shape or value, a table that does not allow the moves, or an exact solve that is too large.
+    InfeasibleError
+        If a node has no allowed label.
+
+    Examples
+    --------
+    >>> unary = [[0, 4, 9], [5, 4, 5], [9, 4, 0]]
+    >>> found = pivotcut.expand(unary, [[0, 1, 4], [1, 0, 1], [4, 1, 0]], moves="exact")
+    >>> found.labels.tolist(), found.energy
+    ([0, 1, 2], 6)
+    """
+    began = time.perf_counter()
+    if moves not in (None, "expansion", "swap", "exact"):
+        raise InputError(f"moves must be 'expansion', 'swap' or 'exact', not {moves!r}")
+    require_at_least(max_cycles, 0, "max_cycles", numbers.Integral)
+    require_at_least(time_limit, 0, "time_limit")
+    require_at_least(threads, 1, "threads", numbers.Integral)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+    with limited_cores(threads), terminal_bar(progress, unit="move") as bar:
+        model = MultiLabel(unary, pair_costs, edges, weights, label_costs)
+        run, moves = (
+            _Run(model, time_limit, callback, bar, began),
+            moves if moves == "exact" else _chosen_moves(model, moves),
+        )
+        found, energies, status = run.exactly(labels) if moves == "exact" else run.by_moves(labels, moves, max_cycles)
+    return Labeling(found.reshape(model.shape), energies[-1], moves, energies, time.perf_counter() - began, status)
