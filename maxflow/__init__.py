@@ -1,16 +1,7 @@
 """PyMaxflow's interface on pivotcut's solver. docs/pymaxflow.md lists the differences."""
 
 if __package__ == "maxflow":  # Python was started in the checkout, where this folder would hide PyMaxflow
-    import os
-    import sys
-
-    _whole_path, _checkout = sys.path[:], os.path.realpath(f"{__path__[0]}/..")
-    sys.path[:] = [entry for entry in sys.path if os.path.realpath(entry) != _checkout]
-    del sys.modules["maxflow"]
-    try:
-        __import__("maxflow")
-    finally:
-        sys.path[:] = _whole_path
+    __import__("runpy").run_path(f"{__path__[0]}/../unhide.py", {"name": "maxflow"})
 else:
     from . import fastmin
     from .builder import GraphFloat, GraphInt

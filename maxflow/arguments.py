@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.arrays import INT64_MAX, Number, as_costs, as_ids
+from ..formats.arrays import INT64_MAX, Number, as_costs, as_ids, frozen
 from ..formats.errors import InputError, warn
-from ..kernels.collect import survey_ids, survey_values
+from ..kernels.collect import NO_NODE, survey_ids
+from ..kernels.survey import float_span, integer_span
 
-NO_NODE = -1  # an id that edges and terminal edges skip
-INT64, FLOAT64 = np.dtype(np.int64), np.dtype(np.float64)
+INT32, INT64, FLOAT64 = np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64)
+IDS = frozenset((INT32, INT64))
+PLAIN = {INT64: IDS, FLOAT64: frozenset((INT32, INT64, FLOAT64))}  # the types that a graph takes as they are
 
 
 class GraphError(InputError, RuntimeError):
@@ -45,16 +47,12 @@ def integers(values: ArrayLike, what: str) -> np.ndarray:
     return _whole(array, what) if array.dtype.kind == "f" else array.astype(np.int64, copy=False)
 
 
-def writable_flat(array: np.ndarray) -> np.ndarray:
-    """In the one form for which the kernels are stored."""
-    flat = array.ravel()
-    return flat if flat.flags.writeable else flat.copy()
-
-
 def node_ids(values: ArrayLike, nodes: int, least: int = NO_NODE) -> tuple[np.ndarray, int, bool]:
     """The ids, the least of them, and whether they count up one by one in C order."""
     ids = values if type(values) is np.ndarray and values.dtype is INT64 else integers(values, "node ids")
-    low, high, counts_up = survey_ids(writable_flat(ids)) if ids.size else (0, -1, False)
+    if (found := survey_ids.latest(ids)) is NotImplemented:  # type: ignore[attr-defined]
+        found = survey_ids(frozen(ids))
+    low, high, counts_up = found
     if low < least or high >= nodes:
         raise GraphError(f"node {low if low < least else high} is not in the graph of {nodes}")
     return ids, low, counts_up and low != NO_NODE
@@ -98,8 +96,8 @@ def capacity(value: Any, dtype: np.dtype) -> Number:
 
 def span(values: np.ndarray) -> tuple[Number, Number]:
     """The least and the greatest capacity, with 0 between them. NaN is refused."""
-    low, high, numbers = survey_values(writable_flat(values))
-    if not numbers:
+    low, high = (float_span if values.dtype.kind == "f" else integer_span)(frozen(values).reshape(-1))
+    if low != low or high != high:
         raise GraphError("a capacity is nan; it must be a number")
     return low, high
 

@@ -11,16 +11,28 @@ from numpy.typing import ArrayLike
 
 from ..formats.arrays import Number
 from ..formats.energy import Energy, Pairs
-from ..formats.limits import MAX_NODES, check_size
-from ..pipeline.reductions.huge_integers import may_overflow, solve_cut_down
-from ..pipeline.solver import short_way
+from ..formats.limits import MAX_EDGES, MAX_NODES, check_size
+from ..kernels.collect import copy_edges
 from ..pipeline.solver.api import solve
+from ..pipeline.solver.editor import Editor
 from ..pipeline.solver.edits import NODE, Edit
-from ..pipeline.solver.engine import Engine
 from ..pipeline.solver.result import Result
 from ..pipeline.solver.settings import RunSettings
 from . import arguments, structures
-from .arguments import FLOAT64, INT64, NO_NODE, GraphError, capacities, given, integer, node_ids, spread
+from .arguments import (
+    FLOAT64,
+    IDS,
+    INT32,
+    INT64,
+    NO_NODE,
+    PLAIN,
+    GraphError,
+    capacities,
+    given,
+    integer,
+    node_ids,
+    spread,
+)
 from .residuals import residual_graph
 from .terminals import Terminals
 
@@ -34,11 +46,22 @@ class FlowGraph:
     """Nodes, edges and terminal edges are collected as columns, and `maxflow` hands them to the solver."""
 
     _dtype: ClassVar[np.dtype]
+    # An empty graph is these defaults, so a subclass need not call `__init__`.
+    _nodes = _edges = 0
+    _held: Terminals | None = None
+    _columns: Any = ()  # or a list, with the four columns of each call
+    _grid_edges: Any = ()  # likewise, of a grid that is the first nodes, in order
+    _edge_records: bytearray
+    _terminal_records: bytearray
+    _same_edges = False  # as at the last solve
+    _changed: list[np.ndarray]  # the nodes whose terminal edges have changed since then
+    _editor: Editor | None = None  # from the second solve on, while only terminal edges change
+    _solved: tuple[Energy, Result] | None = None
+    _segments = b""
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        """A subclass need not call `__init__`."""
         graph = object.__new__(cls)
-        FlowGraph.reset(graph)
+        graph._edge_records, graph._terminal_records = bytearray(), bytearray()
         return graph
 
     def __init__(self, est_node_num: int = 0, est_edge_num: int = 0, copy_rhs: Self | None = None) -> None:
@@ -47,31 +70,36 @@ class FlowGraph:
 
     def reset(self) -> None:
         """Remove all nodes and edges."""
-        self._nodes = self._edges = 0
-        self._terminals = Terminals(self._dtype)
-        self._columns: list[tuple[np.ndarray, ...]] = []
-        self._grid_edges: list[structures.GridEdges] = []  # of a grid that is the first nodes, in order
+        for name in vars(FlowGraph).keys() & vars(self).keys():
+            delattr(self, name)
         self._edge_records, self._terminal_records = bytearray(), bytearray()
-        self._changed: list[np.ndarray] = []  # the nodes whose terminal edges the solver has not seen
-        self._engine: Engine | None = None  # while only terminal edges change
-        self._solved: tuple[Energy, Result] | None = None
-        self._segments = b""
+
+    @property
+    def _terminals(self) -> Terminals:
+        if self._held is None:
+            self._held = Terminals(self._dtype, self._nodes)
+        return self._held
 
     def __getstate__(self) -> dict[str, Any]:
         self._flush()
         return vars(self) | {
-            "_engine": None,
+            "_editor": None,
+            "_same_edges": False,
             "_changed": [],
             "_edge_records": bytearray(),
             "_terminal_records": bytearray(),
         }
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled the terminals under another name."""
+        vars(self).update(state, _held=state.get("_held") or state.get("_terminals"))
+
     def copy(self) -> Self:
         """An independent graph with the same nodes, edges and segments."""
         other = copy.copy(self)
-        other._terminals = copy.copy(self._terminals)
-        other._terminals.shared = self._terminals.shared = True
-        other._columns, other._grid_edges = list(self._columns), list(self._grid_edges)
+        other._held, other._columns = copy.copy(self._terminals), list(self._columns)
+        other._grid_edges = list(self._grid_edges)
+        other._held.shared = self._terminals.shared = True
         return other
 
     def add_nodes(self, num_nodes: int) -> np.ndarray:
@@ -81,15 +109,23 @@ class FlowGraph:
         if not first <= stop <= MAX_NODES:
             check_size(stop, 0)
             raise GraphError(f"cannot add {num_nodes} nodes")
-        ids, self._nodes, self._engine = np.arange(first, stop), stop, None
+        ids, self._nodes, self._same_edges = np.arange(first, stop), stop, False
         return ids
 
     def add_grid_nodes(self, shape: int | tuple[int, ...]) -> np.ndarray:
         """Add nodes, and return their ids in that shape."""
-        sizes, count = _sizes(
-            shape if type(shape) is tuple and np.ndarray not in map(type, shape) else tuple(np.ravel(shape).tolist())
-        )
+        try:
+            sizes, count = _sizes(shape)
+        except TypeError:  # a list or an array, which cannot be a key
+            sizes, count = _sizes(tuple(np.ravel(shape).tolist()))
         return FlowGraph.add_nodes(self, count).reshape(sizes)
+
+    def _append(self, *columns: np.ndarray) -> None:
+        if self._edges + columns[0].size > MAX_EDGES:
+            check_size(self._nodes, self._edges + columns[0].size)
+        self._columns = self._columns or []
+        self._columns.append(columns)
+        self._edges, self._same_edges = self._edges + columns[0].size, False
 
     def _add_columns(self, *columns: np.ndarray) -> None:
         """Ids that are in range, and capacities that are judged where they make an edge."""
@@ -99,11 +135,28 @@ class FlowGraph:
         tail, head = (next(picked).astype(np.int32) for _ in range(2))
         forward, backward = (capacities(column, self._dtype) for column in picked)
         arguments.pair_span(forward, backward)
-        check_size(self._nodes, self._edges + tail.size)
-        self._columns.append((tail, head, forward, backward))
-        self._edges, self._engine = self._edges + tail.size, None
+        self._append(tail, head, forward, backward)
+
+    def _add_plain_columns(self, tail: Any, head: Any, forward: Any, backward: Any) -> bool:
+        """The same in one pass, for four flat arrays. False if they have to be converted, or hold a fault."""
+        if not (type(tail) is type(head) is type(forward) is type(backward) is np.ndarray and tail.ndim == 1):
+            return False
+        typed = tail.dtype is head.dtype in IDS and forward.dtype is backward.dtype in PLAIN[self._dtype]
+        if not (typed and tail.shape == head.shape == forward.shape == backward.shape):
+            return False
+        size, number = tail.size, forward.dtype if self._dtype is INT64 else FLOAT64
+        ends, capacities = np.empty(2 * size, INT32), np.empty(2 * size, number)
+        if (
+            count := copy_edges(
+                (tail.ravel(), head.ravel(), forward.ravel(), backward.ravel()), self._nodes, ends, capacities
+            )
+        ) >= 0:
+            self._append(ends[:count], ends[size : size + count], capacities[:count], capacities[size : size + count])
+        return count >= 0
 
     def add_edges(self, i: ArrayLike, j: ArrayLike, capacity: ArrayLike, rev_capacity: ArrayLike) -> None:
+        if self._add_plain_columns(i, j, capacity, rev_capacity):
+            return
         columns = node_ids(i, self._nodes)[0], node_ids(j, self._nodes)[0], given(capacity), given(rev_capacity)
         if len({column.size for column in columns if column.ndim}) > 1:
             raise GraphError(f"the arrays must have one length, not {[column.size for column in columns]}")
@@ -130,13 +183,17 @@ class FlowGraph:
     ) -> None:
         """From each node, add an edge for each entry of `structure`, of that entry times the node's weight."""
         ids, first, counts_up = node_ids(nodeids, self._nodes)
-        stencil = structures.stencil_of(ids.shape, structure, bool(symmetric), periodic, self._dtype)
+        if structure is None and periodic is False:
+            stencil = structures.axes_stencil(ids.shape, bool(symmetric), self._dtype)
+        else:
+            stencil = structures.stencil_of(ids.shape, structure, bool(symmetric), periodic, self._dtype)
         is_the_grid = (
             counts_up and not first and not (self._grid_edges and self._grid_edges[0].planes.shape != ids.shape)
         )
         if is_the_grid and (edges := structures.grid_edges(stencil, weights, bool(symmetric), self._dtype)):
+            self._grid_edges = self._grid_edges or []
             self._grid_edges.append(edges)
-            self._edges, self._engine = self._edges + stencil.edges, None
+            self._edges, self._same_edges = self._edges + stencil.edges, False
         elif stencil.entries:
             parts, weights = [], spread(given(weights), ids.shape)
             for entry in stencil.entries:
@@ -152,10 +209,15 @@ class FlowGraph:
             self._terminals.add(
                 self._nodes, ids, capacities(source, self._dtype), capacities(sink, self._dtype), distinct
             )
-            if self._engine:
+            if self._same_edges:
                 self._changed.append(ids.copy())
 
     def add_grid_tedges(self, nodeids: ArrayLike, sourcecaps: ArrayLike, sinkcaps: ArrayLike) -> None:
+        if type(nodeids) is type(sourcecaps) is type(sinkcaps) is np.ndarray and nodeids.dtype is INT64:
+            typed = sourcecaps.dtype is sinkcaps.dtype in PLAIN[self._dtype] and not self._same_edges
+            if typed and nodeids.shape == sourcecaps.shape == sinkcaps.shape:
+                if self._terminals.add_modest(self._nodes, nodeids.ravel(), sourcecaps.ravel(), sinkcaps.ravel()):
+                    return
         (ids, least, counts_up), source, sink = node_ids(nodeids, self._nodes), given(sourcecaps), given(sinkcaps)
         if least == NO_NODE:
             kept = ids != NO_NODE
@@ -193,38 +255,40 @@ class FlowGraph:
         grid = structures.summed(self._grid_edges) if self._grid_edges else None
         if grid and not self._columns and grid.planes.forward.shape[1] == self._nodes:
             return Energy.unchecked(cost0, cost1, grid.planes, ((terminals.low, terminals.high), grid.span))
+        if len(self._columns) == 1 and not self._grid_edges:
+            return Energy.from_capacities(cost1, cost0, *self._columns[0])
         none: tuple[np.ndarray, ...] = (np.empty(0, np.int32),) * 2 + (np.empty(0, self._dtype),) * 2
         grids = [
             Energy.unchecked(cost0, cost1, each.planes, ((0, 0), each.span)).pairs[:4]
             for each in ([grid] if grid else self._grid_edges)
         ]
-        parts = [*self._columns, *grids] or [none]
-        return Energy.from_columns(
-            cost0, cost1, Pairs(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(none, *parts, strict=True))))
-        )
+        parts = [*self._columns, *grids]
+        return Energy.from_columns(cost0, cost1, Pairs(*map(np.concatenate, zip(none, *parts, strict=True))))
 
-    def _warm(self, engine: Engine) -> Result:
+    def _warm(self, editor: Editor) -> Result:
         nodes = self._changed[0] if len(self._changed) == 1 else np.concatenate([np.empty(0, np.int64), *self._changed])
         nodes = nodes if (nodes[1:] > nodes[:-1]).all() else np.unique(nodes)
         costs = np.array(self._terminals.costs(self._nodes, nodes)).T
-        engine.edit(Edit(NODE, nodes, costs, (self._terminals.low, self._terminals.high)))
-        return engine.run(RunSettings())
+        editor.edit(Edit(NODE, nodes, costs, (self._terminals.low, self._terminals.high)))
+        return editor.run(RunSettings())
 
     def maxflow(self, reuse_trees: bool = False) -> Number:
         """The value of a maximum flow. If only terminal edges have changed since the last call, the start is warm."""
-        self._flush()
-        engine, self._engine, terminals = self._engine, None, self._terminals
-        if engine and self._solved and not (self._dtype is INT64 and terminals.high - terminals.low > 2**58):
-            energy, result = self._solved[0], self._warm(engine)
-        elif may_overflow(energy := self._energy()):
-            result, engine = solve_cut_down(energy), None
-        elif self._nodes <= short_way.MOST_NODES and not self._solved:  # most such graphs are never edited
-            result = solve(energy)
+        if self._edge_records or self._terminal_records:
+            self._flush()
+        warm, self._same_edges, terminals = self._same_edges, False, self._terminals
+        if warm and self._solved:
+            self._editor = self._editor or Editor.after(*self._solved)
+            energy, result = self._solved[0], self._warm(self._editor)
         else:
-            result = (engine := Engine.of(energy, "level", None)).run(RunSettings())
-        self._solved, self._segments, self._changed = (energy, result), result.labels.tobytes(), []
-        self._engine = engine
-        value = result.energy + self._terminals.constant
+            self._editor, result = None, solve(energy := self._energy())
+        self._solved, self._segments, self._changed, self._same_edges = (
+            (energy, result),
+            result.labels.tobytes(),
+            [],
+            True,
+        )
+        value = result.energy + terminals.constant
         return value if self._dtype is INT64 else float(value)
 
     def _id(self, node: Any, least: int) -> int:
@@ -251,8 +315,10 @@ class FlowGraph:
 
     def get_grid_segments(self, nodeids: ArrayLike) -> np.ndarray:
         ids, first, counts_up = node_ids(nodeids, self._nodes, 0)
-        segments = np.frombuffer(self._segments.ljust(self._nodes, b"\0"), bool)
-        return segments[first : first + ids.size].reshape(ids.shape).copy() if counts_up and ids.ndim else segments[ids]
+        segments = self._segments.ljust(self._nodes, b"\0")
+        if counts_up and ids.ndim:
+            return np.ndarray(ids.shape, bool, segments, first).copy()
+        return np.frombuffer(segments, bool)[ids]
 
     def get_node_count(self) -> int:
         return self._nodes
@@ -272,8 +338,8 @@ class FlowGraph:
 
 
 @functools.lru_cache(64)
-def _sizes(shape: tuple[Any, ...]) -> tuple[tuple[int, ...], int]:
-    sizes = tuple(integer(size, "a count") for size in shape)
+def _sizes(shape: Any) -> tuple[tuple[int, ...], int]:
+    sizes = tuple(integer(size, "a count") for size in (shape if type(shape) is tuple else np.ravel(shape).tolist()))
     if min(sizes, default=0) < 0:
         raise GraphError(f"cannot add nodes of the shape {shape}")
     return sizes, math.prod(sizes)

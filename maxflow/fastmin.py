@@ -3,33 +3,49 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.arrays import Number
+from ..formats.arrays import INT64_MAX, Number
 from ..formats.errors import InputError, warn
-from ..pipeline.reductions.moves import MultiLabel
+from ..pipeline.labeling.model import MultiLabel
+from ..pipeline.labeling.schedule import Descent, cycle_of
 
 __all__ = ["abswap_grid", "abswap_grid_step", "aexpansion_grid", "aexpansion_grid_step", "energy_of_grid_labeling"]
 
 
-def _model(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike | None, moves: str | None = None) -> MultiLabel:
-    model = MultiLabel(unary, np.transpose(binary), None, None, labels)
-    if moves and (breach := model.breach(moves)):
+def _costs(values: ArrayLike) -> np.ndarray:
+    """An unsigned integer past 63 bits stands for infinity as well as the largest signed one does."""
+    array = np.asarray(values)
+    return np.minimum(array, np.uint64(INT64_MAX)) if array.dtype == np.uint64 else array
+
+
+def _descent(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike | None, moves: str | None = None) -> Descent:
+    unary, binary = _costs(unary), _costs(binary).T
+    if "f" in (unary.dtype.kind, binary.dtype.kind):  # a huge integer beside floats is a stand-in, and may be rounded
+        unary, binary = (each if each.dtype.kind == "f" else each.astype(float) for each in (unary, binary))
+    model = MultiLabel(unary, binary)
+    if moves and (violation := model.violation(moves)):
         warn(
-            f"the label costs are not submodular for {moves} moves, as at the labels {breach}; those moves are "
+            f"the label costs are not submodular for {moves} moves, as at the labels {violation}; those moves are "
             "truncated, so the energy never rises but may end higher than it could"
         )
-    return model
+    return Descent(model, model.checked_labels(labels))
+
+
+def _store(descent: Descent, labels: np.ndarray) -> np.ndarray:
+    found = descent.labels.reshape(labels.shape)
+    if not np.array_equal(narrow := found.astype(labels.dtype), found):
+        raise InputError(f"labels of the type {labels.dtype} cannot hold the label {found.max()}; use a wider type")
+    labels[...] = narrow
+    return labels
 
 
 def _minimize(
     unary: ArrayLike, binary: ArrayLike, max_cycles: int | None, labels: np.ndarray | None, moves: str
 ) -> np.ndarray:
-    model = _model(unary, binary, labels, moves)
-    model.descend(moves, max_cycles)
-    found = model.labels.reshape(model.shape)
+    descent = _descent(unary, binary, labels, moves)
+    descent.run(cycle_of(descent.model.count, moves), None if max_cycles is None else max(0, int(max_cycles)))
     if labels is None:
-        return found.astype(np.int8 if model.count <= 127 else np.int64)
-    labels[...] = found
-    return labels
+        labels = np.empty(descent.model.shape, np.int8 if descent.model.count <= 127 else np.int64)
+    return _store(descent, labels)
 
 
 def aexpansion_grid(
@@ -47,13 +63,13 @@ def abswap_grid(
 
 
 def _step(move: tuple[int, ...], unary: ArrayLike, binary: ArrayLike, labels: np.ndarray) -> tuple[Number, None]:
-    model = _model(unary, binary, labels, "expansion" if len(move) == 1 else "swap")
-    if not all(0 <= label < model.count for label in move):
-        raise InputError(f"a move's labels must lie between 0 and {model.count - 1}, not {move}")
+    descent = _descent(unary, binary, labels, "expansion" if len(move) == 1 else "swap")
+    if not all(0 <= label < descent.model.count for label in move):
+        raise InputError(f"a move's labels must lie between 0 and {descent.model.count - 1}, not {move}")
     if len(set(move)) == len(move):
-        model.move(move)
-    labels[...] = model.labels.reshape(labels.shape)
-    return model.energy, None
+        descent.run(np.array([move[0], move[-1]], np.int32), 1)
+    _store(descent, labels)
+    return descent.energy(), None
 
 
 def aexpansion_grid_step(alpha: int, D: ArrayLike, V: ArrayLike, labels: np.ndarray) -> tuple[Number, None]:
@@ -67,4 +83,4 @@ def abswap_grid_step(alpha: int, beta: int, D: ArrayLike, V: ArrayLike, labels: 
 
 
 def energy_of_grid_labeling(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike) -> Number:
-    return _model(unary, binary, labels).energy
+    return _descent(unary, binary, labels).energy()

@@ -15,7 +15,7 @@ from ..formats.grid import Planes, Step, flat_offset, window, window_shape
 from . import arguments
 from .arguments import GraphError
 
-MOST_KEPT_EDGES = 100_000
+MAX_KEPT_EDGES = 100_000
 Window = tuple[slice, ...]
 
 
@@ -122,6 +122,11 @@ def stencil_of(
     return _stencil(shape, form, factors, tuple(wraps) if isinstance(wraps, list) else wraps, dtype.kind == "i")
 
 
+@functools.lru_cache(64)
+def axes_stencil(shape: tuple[int, ...], symmetric: bool, dtype: np.dtype) -> Stencil:
+    return stencil_of(shape, None, symmetric, False, dtype)
+
+
 def scaled(weights: np.ndarray, factor: Number) -> np.ndarray:
     """A zero weight stays zero under an infinite factor, and a product past 63 bits stands for the largest integer."""
     if factor == 1:
@@ -181,9 +186,7 @@ def _of_one_weight(stencil: Stencil, weight: Number, symmetric: bool, dtype: np.
 
 def grid_edges(stencil: Stencil, weights: ArrayLike, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
     """Planes are never changed, so the small grids of a loop can share theirs."""
-    if stencil.edges <= MOST_KEPT_EDGES and (
-        type(weights) is int or (isinstance(weights, float) and dtype.kind == "f")
-    ):
+    if stencil.edges <= MAX_KEPT_EDGES and (type(weights) is int or (isinstance(weights, float) and dtype.kind == "f")):
         return _of_one_weight(stencil, weights, symmetric, dtype)
     weights = arguments.given(weights)
     return _grid_edges(stencil, arguments.spread(weights, stencil.shape) if weights.ndim else weights, symmetric, dtype)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..formats.arrays import INT64_MAX, Number, frozen
 from ..formats.errors import warn
-from ..kernels.collect import add_terminals
-from .arguments import GraphError, span, writable_flat
+from ..kernels.collect import add_modest_terminals, add_terminals
+from .arguments import INT64, GraphError, span
 
 MEANT_AS_INFINITY = 2**62  # an integer above this
+MODEST = 2.0**30  # one call cannot add integers below this up to an overflow
 
 
 class Terminals:
@@ -18,8 +19,8 @@ class Terminals:
     constant: Number = 0  # what every labelling pays beside them
     shared = False  # with an energy
 
-    def __init__(self, dtype: np.dtype) -> None:
-        self.held = np.zeros((2, 0), dtype)
+    def __init__(self, dtype: np.dtype, nodes: int = 0) -> None:
+        self.held = np.zeros((2, nodes), dtype)
 
     def _own(self, nodes: int) -> np.ndarray:
         if (size := self.held.shape[1]) < nodes or self.shared:
@@ -40,12 +41,21 @@ class Terminals:
             )
             self.constant, low, high = low, min(span(source)[0], span(sink)[0]), math.inf
         low, high = self.low + repeats * low, self.high + repeats * high
-        if high - low > INT64_MAX and source.dtype.kind == "i":
+        if high - low > MEANT_AS_INFINITY and source.dtype.kind == "i":
             self._add_exactly(self._own(nodes), ids, source, sink)
             low, high = span(self.held)
         else:
-            add_terminals(self._own(nodes), writable_flat(ids), writable_flat(source), writable_flat(sink))
+            add_terminals(self._own(nodes).reshape(-1), frozen(ids), frozen(source), frozen(sink))
         self.low, self.high = low, high
+
+    def add_modest(self, nodes: int, ids: np.ndarray, source: np.ndarray, sink: np.ndarray) -> bool:
+        """The same for contiguous arrays of plain types, if no id is wrong and no sum is in danger. Else False."""
+        held = self.held if self.held.shape[1] >= nodes and not self.shared else self._own(nodes)
+        limit = (MODEST if self.high - self.low < 2**60 else 0.0) if held.dtype is INT64 else math.inf
+        low, high = add_modest_terminals(held, ids, source, sink, nodes, limit)
+        if low <= high:
+            self.low, self.high = self.low + low, self.high + high
+        return low <= high
 
     def _add_exactly(self, held: np.ndarray, ids: np.ndarray, source: np.ndarray, sink: np.ndarray) -> None:
         """With Python's integers. A node keeps only the difference of its two sums."""
@@ -63,9 +73,9 @@ class Terminals:
         held[:, nodes], self.constant = np.minimum(sums, INT64_MAX), self.constant + common.sum()
 
     def costs(self, nodes: int, some: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The read-only costs of label 0 and of label 1. A node that is tied to both terminals is left free."""
+        """The costs of label 0 and of label 1. A node that is tied to both terminals is left free."""
         held = self.held if self.held.shape[1] >= nodes else self._own(nodes)
-        rows, self.shared = frozen(held) if some is None else held.take(some, axis=1), self.shared or some is None
+        rows, self.shared = held if some is None else held.take(some, axis=1), self.shared or some is None
         source, sink = rows[0, :nodes], rows[1, :nodes]
         if self.high == math.inf and (clash := np.minimum(source, sink) == math.inf).any():
             node = clash.argmax() if some is None else some[clash.argmax()]

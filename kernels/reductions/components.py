@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import kernel, wide
 from ..machine import at
-from ..layouts import NONE, Network, arc_range, head, residual
+from ..simplex.layouts import NONE, Network, arc_range, head, residual
 
 UNSEEN, DONE = -1, 2**31 - 1
 

@@ -9,25 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..forest import append_children, detach, parent_arc
-from ..jit import by_type, inline, is_float_type, kernel, wide
+from ..jit import by_type, inline, is_float_type, scalar_kernel, wide
 from ..machine import at
-from ..layouts import (
+from ..simplex.counters import Counters, Lane
+from ..simplex.forest import append_children, detach, parent_arc
+from ..simplex.layouts import (
     FINAL,
     NONE,
     Network,
     arc_range,
     excess,
+    fixed,
     head,
+    move,
+    reset_current_arc,
     residual,
     reverse,
-    rewind,
     set_excess,
     set_residuals,
 )
-from ..level import POPULATION, enqueue, pivot
-from ..tally import ACTIVE, BUDGET, TOP_LEVEL, Tally
-from ..warm import move
+from ..simplex.level import POPULATION, clear_buckets, enqueue, pivot
+from ..sums import Total, add
 
 # In place of a level while a group is split. Label 0 has any level until it is placed.
 ONE, PLACED_ONE, PLACED_ZERO = -2, -3, -4
@@ -47,25 +49,25 @@ class Groups(NamedTuple):
     scratch: np.ndarray
 
 
-def _whole_step(balance: int, slope: Any) -> Any:
-    return (-balance - 1) // slope
+def _whole_step(balance: Total, slope: Any) -> Any:
+    return (-(balance[0] << 32) - balance[1] - 1) // slope
 
 
-def _real_step(balance: int, slope: Any) -> Any:
-    return -balance / slope
+def _real_step(balance: Total, slope: Any) -> Any:
+    return -((balance[0] + (balance[1] >> 32)) * 2.0**32 + (balance[1] & 0xFFFFFFFF)) / slope
 
 
 @by_type(lambda *types: _real_step if is_float_type(types[1]) else _whole_step)
-def step_to_balance(balance: int, slope: Any) -> Any:
+def step_to_balance(balance: Total, slope: Any) -> Any:
     """Whole numbers stop just short of it."""
-    return _real_step(balance, slope) if isinstance(slope, float) else _whole_step(balance, slope)
 
 
-@inline
+@scalar_kernel
 def balance_group(net: Network, groups: Groups, slopes: np.ndarray, start: int) -> None:
-    stop, balance, slope = groups.stops[start], 0, slopes.dtype.type(0)
+    """The group's total is wide, so the unit has only to suit each node."""
+    stop, balance, slope = groups.stops[start], (0, 0), slopes.dtype.type(0)
     for place in range(start, stop):
-        balance, slope = balance + excess(net, groups.order[at(place)]), slope + slopes[at(groups.order[at(place)])]
+        balance, slope = add(balance, excess(net, groups.order[at(place)])), slope + slopes[at(groups.order[at(place)])]
     for _ in range(2 if slope > 0 else 0):  # a second step takes up the rounding of a long first one
         old = groups.values[start]
         groups.values[start] = new = old + step_to_balance(balance, slope)
@@ -73,14 +75,15 @@ def balance_group(net: Network, groups: Groups, slopes: np.ndarray, start: int) 
             node = groups.order[at(place)]
             gain = wide(new * slopes[at(node)]) - wide(old * slopes[at(node)])
             set_excess(net, node, excess(net, node) + gain)
-            balance += gain
-        if abs(balance) <= stop - start:
+            balance = add(balance, gain)
+        if abs(step_to_balance(balance, 1.0)) <= stop - start:
             break
-    groups.balances[start], groups.slopes[start] = balance, slope
+    high = min(max(balance[0] + (balance[1] >> 32), -(2**30)), 2**30)  # only a group with no slope has more
+    groups.balances[start], groups.slopes[start] = (high << 32) + (balance[1] & 0xFFFFFFFF), slope
 
 
 @inline
-def reopen_group(net: Network, buckets: np.ndarray, tally: Tally, groups: Groups, start: int) -> None:
+def reopen_group(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, start: int) -> None:
     """Give the group label 1 and a basis for its new excesses: leaves first, each moves up as far as it fits."""
     stop, listed, end = groups.stops[start], groups.scratch, start
     for place in range(start, stop):
@@ -97,7 +100,8 @@ def reopen_group(net: Network, buckets: np.ndarray, tally: Tally, groups: Groups
             move(net, node, arc, min(residual(net, node, arc), max(excess(net, node), -homeward)))
             if excess(net, node) < 0:
                 detach(net, node)
-    active = raised = 0
+    active = raised = lane.ready_levels = 0
+    clear_buckets(buckets, lane, 2)
     for place in range(start, stop):
         node = wide(listed[at(place)])
         arc, level = parent_arc(net, node), wide(excess(net, node) > 0)
@@ -107,21 +111,19 @@ def reopen_group(net: Network, buckets: np.ndarray, tally: Tally, groups: Groups
         elif arc != NONE:
             level = wide(net.level[at(head(net, node, arc))])
         net.level[at(node)], raised = level, raised + level
-        rewind(net, node)
+        reset_current_arc(net, node)
     buckets[POPULATION], buckets[3 + POPULATION] = stop - start - raised, raised
-    tally.counts[ACTIVE], tally.counts[TOP_LEVEL] = active, 1
+    lane.active, lane.top_level = active, 1
 
 
 @inline
-def mark_ones(net: Network, buckets: np.ndarray, groups: Groups, start: int) -> int:
-    """Count and mark the nodes that reach a deficit, at an optimal basis, and leave the buckets empty."""
+def mark_ones(net: Network, groups: Groups, start: int) -> int:
+    """Count and mark the nodes that reach a deficit, at an optimal basis."""
     found, end = groups.scratch, start
     for place in range(start, groups.stops[start]):
         node = wide(groups.order[at(place)])
-        if net.level[at(node)] != FINAL:
-            buckets[at(3 * net.level[at(node)] + POPULATION)] = 0
-            if excess(net, node) < 0:
-                net.level[at(node)], found[at(end)], end = ONE, node, end + 1
+        if excess(net, node) < 0:
+            net.level[at(node)], found[at(end)], end = ONE, node, end + 1
     place = start
     while place < end:
         node, place = wide(found[at(place)]), place + 1
@@ -176,21 +178,25 @@ def split_group(net: Network, groups: Groups, start: int) -> None:
         groups.order[at(place)] = groups.scratch[at(place)]
 
 
-@kernel
+@scalar_kernel
 def split_groups(
-    net: Network, buckets: np.ndarray, tally: Tally, groups: Groups, slopes: np.ndarray, start: int
+    net: Network, buckets: np.ndarray, counters: Counters, groups: Groups, slopes: np.ndarray, start: int, budget: int
 ) -> int:
-    """Work for a budget on the groups from `start` on, and return where the first that may still split starts."""
-    work = 0
-    while start < groups.order.size and work < tally.counts[BUDGET]:
+    """Work for a budget on the groups from `start` on, and return where the first that may still split starts.
+
+    If the lane is `unfinished`, the group at `start` has been opened.
+    """
+    lane, work = counters.lane, 0
+    while start < groups.order.size and work < budget:
         size = groups.stops[start] - start
-        if not tally.counts[ACTIVE]:
-            balance_group(net, groups, slopes, start)
-            reopen_group(net, buckets, tally, groups, start)
-        work += size + pivot(net, buckets, tally, 1 << 62, True)
-        if tally.counts[ACTIVE]:
+        if not lane.unfinished:
+            balance_group(fixed(net), groups, slopes, start)
+            reopen_group(net, buckets, lane, groups, start)
+        work += size + pivot(fixed(net), buckets, counters, 1 << 62, budget, True)
+        lane.unfinished = lane.active > 0
+        if lane.unfinished:
             break
-        if 0 < mark_ones(net, buckets, groups, start) < size:
+        if 0 < mark_ones(net, groups, start) < size:
             split_group(net, groups, start)
         else:
             start += size

@@ -12,27 +12,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import EXACT_IN_FLOAT, as_costs, frozen
+from ...formats.arrays import EXACT_IN_FLOAT, as_costs
 from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
 from ...formats.grid import Planes
 from ...formats.limits import require_memory
 from ...formats.normal import overflow_error
 from ...formats.progress import terminal_bar
-from ...kernels.reductions.parametric import Groups, split_groups
-from ..simplex import hard
-from ..simplex.building import build_graph
-from ..simplex.layout_choice import choose_layout
-from ..simplex.problem import INT64, prepare
-from ..simplex.rules import LevelRule
-from ..solver.optimum import TOLERANCE
+from ...kernels.check import TOLERANCE
+from ...kernels.reductions.parametric import Groups, balance_group, split_groups
+from ...kernels.simplex.counters import Counters, Lane
+from ...kernels.state import ANY_LABEL, CHOOSE_START, MARK
+from ...kernels.transitions import plan_again
+from ..simplex import hard, workspace
+from ..simplex.network import Graph
+from ..simplex.problem import prepare
 from .exact_sweep import as_integers, exact_thresholds
 from .huge_integers import Integers
 
-UNIT_BITS = 59  # of the sum of all costs that a cut can pay; no excess passes four times that
-LEAST_SCALE = 2**6  # so that those sums are exact in float64
+UNIT_BITS = 59  # of the bound that the unit rests on; no excess passes four times that
+MIN_SCALE = 2**6  # so that those sums are exact in float64
 WORTHWHILE = 16  # times finer, for a second network
-BYTES_A_NODE = 90  # beside the network
+BYTES_PER_NODE = 90  # beside the network
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,17 @@ class Costs(NamedTuple):
             return cls(network, excess, columns, total)
         return cls(network, excess, [np.minimum(column, limit) for column in columns], total + float(limit))
 
+    def largest_excess(self, slopes: np.ndarray) -> float:
+        """A bound on any node's, at any group's balance. That lies between its nodes' own, if all have slopes."""
+        degree = (
+            2 * self.network.planes.offsets.size
+            if self.network.planes
+            else sum(int(np.bincount(end).max(initial=0)) for end in self.network.pairs[:2])
+        )
+        with np.errstate(all="ignore"):
+            load = abs(self.excess).max() + 2.0 * degree * max(column.max(initial=0) for column in self.capacities)
+            return min(self.total, load * (1 + np.float64(slopes.max()) / slopes.min()) or self.total)
+
     def stakes(self, slopes: np.ndarray) -> np.ndarray:
         """What each node's rounding must be small against: its excess, or without that and a slope, any capacity."""
         stakes = abs(self.excess).astype(float)
@@ -112,39 +124,49 @@ class Sweeper:
         return exact_thresholds(network, whole_slopes, exponent - slope_exponent)
 
     def _split(self, costs: Costs, exponent: int, slopes: np.ndarray) -> tuple[Groups, int]:
-        """With costs in units of 2**-exponent. Returns the groups, and a bound on the edges of a node."""
+        """With costs in units of 2**-exponent. Returns the groups, and a bound on the edges of a node.
+
+        The first cut is an ordinary one, with the excesses moved to the balance between its build and its start.
+        """
         excess, *capacities = (
-            frozen(
-                column.astype(np.int64) << exponent if column.dtype.kind == "i" else np.ldexp(column, exponent), INT64
+            (column.astype(np.int64) << exponent if column.dtype.kind == "i" else np.ldexp(column, exponent)).astype(
+                np.int64
             )
             for column in (costs.excess, *costs.capacities)
         )
         edges, nodes = _with_capacities(costs.network.planes or costs.network.pairs, capacities), excess.size
-        network = Energy.unchecked(frozen(np.zeros(nodes, np.int64)), excess, edges, ((0, 0), (0, 0)))
-        if (layout := choose_layout(network)).overlap:  # the sum in a shared slot could overflow
-            layout = choose_layout(network, False)
-        problem = prepare(network)._replace(layout=layout, dtype=INT64)
-        rule, wide = LevelRule(build_graph(problem, 1), True), slopes.dtype
-        columns = (np.zeros(nodes, kind) for kind in (np.int32, wide, np.int64, wide, np.int32))
+        graph = Graph.begun(prepare(Energy.unchecked(np.zeros(nodes, np.int64), excess, edges, ((0, 0), (0, 0)))))
+        state, space = graph.planned(), graph.workspace
+        state.wide, state.start_label = True, 1  # the unit was chosen for all that the parameter can add
+        plan_again(space.space)
+        space.run_to(CHOOSE_START)
+        columns = (np.zeros(nodes, kind) for kind in (np.int32, slopes.dtype, np.int64, slopes.dtype, np.int32))
         groups, start = Groups(np.arange(nodes, dtype=np.int32), *columns), 0
         groups.stops[0] = nodes
+        balance_group(graph.net, groups, slopes, 0)
+        state.start_label, state.dense, state.local = ANY_LABEL, True, True
+        space.run_to(MARK)
+        graph.levels[:], lane = 0, Lane.from_buffer(space.space.memory, state.at_lanes)
+        counters, lane.unfinished = Counters(lane, graph.arrays.stale, space.space.trace), True
+        buckets = graph.arrays_of(0).buckets
         while start < nodes:
-            start = split_groups(rule.graph.net, rule.buckets, rule.tally, groups, frozen(slopes), start)
+            start = split_groups(graph.net, buckets, counters, groups, slopes, start, workspace.SLICE_WORK)
             if self.bar is not None and nodes == self.bar.total:
                 self.bar.update(start - self.bar.n)
-        self.pivots += rule.pivots
-        return groups, layout.most_edges
+        self.pivots += lane.root_steps + lane.edge_steps
+        return groups, state.max_degree
 
     def _roughly(self, costs: Costs, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """Each node's threshold, the place of its group, and whether the unit was fine enough for that group."""
         exponent, steepest = UNIT_BITS - math.frexp(costs.total)[1], math.frexp(slopes.max())[1]
         whole = all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
-        exact = whole and 2.0**exponent >= LEAST_SCALE and slopes.sum(dtype=float) < EXACT_IN_FLOAT
+        exact = whole and 2.0**exponent >= MIN_SCALE and slopes.sum(dtype=float) < EXACT_IN_FLOAT
         steepest = 0 if exact else steepest
         own = slopes.astype(np.int64) if exact else np.ldexp(slopes, -steepest, dtype=float)
         if not exact and (whole or (costs.network.is_integer and exponent < 0) or (own[slopes > 0] < 1e-200).any()):
             return None
-        groups, most_edges = self._split(costs, exponent, own)
+        exponent = exponent if exact else UNIT_BITS - math.frexp(costs.largest_excess(slopes))[1]
+        groups, max_degree = self._split(costs, exponent, own)
         starts = np.flatnonzero(groups.stops)
         sizes = np.diff(starts, append=slopes.size)
         value, balance, slope = groups.values[starts], groups.balances[starts], groups.slopes[starts]
@@ -156,7 +178,7 @@ class Sweeper:
             else:
                 found = np.ldexp(value - balance / slope, -exponent - steepest)
                 stakes = np.ldexp(costs.stakes(slopes), exponent) + abs(value)[own_group] * own
-                sure = most_edges + 3 <= TOLERANCE * np.minimum.reduceat(stakes[groups.order], starts)
+                sure = max_degree + 3 <= TOLERANCE * np.minimum.reduceat(stakes[groups.order], starts)
         found = np.where(slope > 0, found + 0.0, np.where(balance < 0, np.inf, -np.inf))
         return found[own_group], own_group, sure[own_group]
 
@@ -194,9 +216,9 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
     `slopes` is one number, or has one for each node, flat or in the grid's shape. Nodes that are free take label 0.
     The progress bar shows on a terminal, for a sweep that takes a while, unless `progress` says otherwise.
     """
-    began, problem = time.perf_counter(), prepare(energy)
-    network, own = problem.network, _checked_slopes(energy, slopes)
-    require_memory(2 * problem.memory + BYTES_A_NODE * own.size, "a sweep of {:,} nodes", own.size)
+    began, graph = time.perf_counter(), Graph.begun(prepare(energy))
+    network, own = graph.problem.network, _checked_slopes(energy, slopes)
+    require_memory(2 * graph.memory + BYTES_PER_NODE * own.size, "a sweep of {:,} nodes", own.size)
     ones, zeros = (hard.forced_to(network, label) for label in (1, 0))
     thresholds, free = np.where(ones, np.inf, -np.inf), ~(ones | zeros)
     with terminal_bar(progress, total=int(free.sum()), desc="sweeping", unit="node", delay=0 if progress else 1) as bar:

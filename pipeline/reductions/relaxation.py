@@ -18,11 +18,11 @@ from ...formats.errors import InfeasibleError
 from ...formats.limits import check_size
 from ...formats.submodular import has_repeats, is_normal, pair_groups, shortfalls
 from ...kernels import sums
+from ...kernels.check import TOLERANCE
 from ...kernels.reductions import components
 from ..simplex.network import Graph
 from ..simplex.problem import require_energy
 from ..solver.engine import Engine
-from ..solver.optimum import TOLERANCE
 from ..solver.result import Result, proof_of
 from ..solver.settings import RunSettings
 
@@ -101,7 +101,7 @@ def half(twice: Number, constant: Number) -> Number | Fraction:
 class Relaxer:
     """Runs on the doubled energy. At a limit the status is "stopped", the bound is valid, and no label is decided."""
 
-    def __init__(self, energy: Energy, make_engine: Callable[[Energy], Engine]) -> None:
+    def __init__(self, energy: Energy, make_engine: Callable[[Energy], Engine], improve: bool = False) -> None:
         began = time.perf_counter()
         require_energy(energy)
         self.energy, self.both = energy, doubled(energy)
@@ -110,9 +110,9 @@ class Relaxer:
             self.engine = make_engine(self.both or energy)
         except InfeasibleError as error:
             raise InfeasibleError.at((error.node or 0) // (2 if self.both else 1)) from None
-        self.engine.work.seconds += doubling
+        self.engine.seconds += doubling
         self.engine.relaxed = energy if self.both else None
-        self.options = self.engine.options = self.engine.options._replace(relax=True)
+        self.options = self.engine.options = self.engine.options._replace(relax=True, improve=improve)
 
     def _decided(self, both: Energy, result: Result) -> np.ndarray:
         """Weak persistency rests on a symmetry that rounding can break; then only the minimiser's own labels count."""

@@ -9,7 +9,6 @@ import pytest
 from oracles import random_edges, random_grid
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, solve, sweep
-from pivotcut.pipeline.simplex import rules
 
 
 def lines_of(energy, slopes):
@@ -82,8 +81,8 @@ def test_floats_keep_the_contract_between_the_breakpoints(any_layout, decades):
 
 
 @pytest.mark.parametrize("shape", [(14, 15), (5, 6, 7)])
-def test_single_solves_agree_between_all_breakpoints(monkeypatch, shape):
-    monkeypatch.setattr(rules, "SLICE_WORK", 20)
+def test_single_solves_agree_between_all_breakpoints(slice_work, shape):
+    slice_work(20)
     energy, slopes = random_grid(shape, strength=12), np.random.default_rng(0).integers(0, 4, shape)
     found = sweep(energy, slopes)
     points = np.unique(found.thresholds[np.isfinite(found.thresholds)])
