@@ -33,6 +33,7 @@ def batch(
     time_limit: options.TimeLimit = None,
     rule: options.PivotRule = options.Rule.level,
     relax: options.Relax = False,
+    improve: options.Improve = False,
     threads: options.Threads = None,
     memory: Annotated[
         float | None, Option(min=0, metavar="GB", help="For all local workers; 80% of what is free.")
@@ -42,7 +43,7 @@ def batch(
     from ..pipeline.batch.listing import Options
     from ..pipeline.batch.schedule import run_batch
 
-    settings = Options(rule.value, relax, time_limit, threads, labels, checkpoints, checkpoint_every or 0)
+    settings = Options(rule.value, relax, time_limit, threads, labels, checkpoints, checkpoint_every or 0, improve)
     budget = None if memory is None else 1 + int(min(memory, 1e9) * 1e9)
     with StopRequest() as stop:
         report = run_batch([*paths], output, settings, workers, scheduler, budget, stop)

@@ -117,15 +117,15 @@ def phase_bars() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def gap_bar(stop: Callable[[], bool]) -> Iterator[Callable[[int, Callable[[], tuple[Any, Any]]], bool]]:
+def gap_bar(stop: Callable[[], bool]) -> Iterator[Callable[[int, Any], bool]]:
     """A watcher for a solve. Its bar is the share of the first gap between objective and bound that has closed."""
     with terminal_bar(total=1.0, bar_format="solving: {percentage:3.0f}%|{bar}| {elapsed}{postfix}") as bar:
         first_gap = due = 0.0
 
-        def watcher(pivots: int, standing: Callable[[], tuple[Any, Any]]) -> bool:
+        def watcher(pivots: int, bounds: Callable[[], tuple[Any, Any]] | None) -> bool:
             nonlocal first_gap, due
-            if bar is not None and time.monotonic() >= due:
-                objective, bound = standing()
+            if bar is not None and bounds and time.monotonic() >= due:
+                objective, bound = bounds()
                 gap, due = float(objective - bound), time.monotonic() + SECONDS_A_FRAME
                 first_gap = first_gap or gap
                 bar.n = min(1, max(0, 1 - gap / (first_gap or 1)))

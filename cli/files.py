@@ -28,7 +28,10 @@ def verify(
     except FalseCertificateError as fault:
         note(f"error: {result} does not prove the minimum of {file}: {fault}; solve it again")
         raise typer.Exit(Exit.CHECK_FAILED) from None
-    if undecided := int((certificate.columns["labels"] == -1).sum()):
+    if "relaxed_labels" in certificate.columns:
+        value = certificate.metadata["energy"]
+        print(f"verified: the labels cost {value}, and the lower bound is {exact_text(minimum)}")
+    elif undecided := int((certificate.columns["labels"] == -1).sum()):
         decided = energy.node_count - undecided
         print(
             f"verified: the lower bound is {exact_text(minimum)}, and the {decided} decided labels extend to a minimum"

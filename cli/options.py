@@ -32,3 +32,6 @@ LogEvery = Annotated[
 CheckpointEvery = Annotated[float | None, Option(min=0, metavar="SECONDS", help="Between checkpoints; 60 by default.")]
 To = Annotated[str | None, Option(metavar="FORMAT", help="hdf5, arrow, parquet, dimacs, thesis, mps or mps-reduced.")]
 Force = Annotated[bool, Option("--force", help="Overwrite files that exist.")]
+Improve = Annotated[
+    bool, Option("--improve", help="Allow any pairs: label every node by a descent, and give a lower bound.")
+]

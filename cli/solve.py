@@ -42,10 +42,9 @@ def checkpoint_seconds(checkpoint: Path | None, every: float | None) -> float:
 def _print_summary(summary: dict[str, Any], agreed: bool) -> None:
     from ..pipeline.jobs.report import exact_text
 
-    stopped = summary["status"] == "stopped"
     lines = {"status": summary["status"]}
     if summary["energy"] is not None:
-        lines["best energy" if stopped else "minimum energy"] = summary["energy"]
+        lines["minimum energy" if summary["status"] == "optimal" else "best energy"] = summary["energy"]
     if summary["status"] != "optimal" or isinstance(summary["energy"], float):
         lines["lower bound"] = exact_text(summary["lower_bound"])
     if "expected" in summary:
@@ -68,7 +67,7 @@ def _run(job: "Job", settings: "RunSettings", output: Path | None, as_json: bool
 def _report(report: "Report", output: Path | None, as_json: bool, checkpoint: object, stop: StopRequest) -> None:
     from ..pipeline.jobs.report import to_json
 
-    (summary, energy, result, _), agreed = report, not report.contradicts_expected()
+    (summary, energy, result), agreed = report[:3], not report.contradicts_expected()
     if as_json:
         print(to_json(summary), flush=True)
     else:
@@ -97,6 +96,7 @@ def solve(
     rule: options.PivotRule = options.Rule.level,
     threads: options.Threads = None,
     relax: options.Relax = False,
+    improve: options.Improve = False,
     max_pivots: options.MaxPivots = None,
     time_limit: options.TimeLimit = None,
     log: options.Log = None,
@@ -106,7 +106,7 @@ def solve(
 ) -> None:
     """Find an instance's minimum energy."""
     from ..formats.cores import limited_cores
-    from ..pipeline.jobs.job import Job
+    from ..pipeline.jobs.job import Job, mode_of
     from ..pipeline.solver.settings import RunSettings
 
     if log_every and not log:
@@ -116,7 +116,7 @@ def solve(
     if checkpoint and os.path.exists(checkpoint):
         warn(f"{checkpoint} exists and will be replaced; to go on with it instead, use 'pivotcut resume'")
     with naming(file), limited_cores(threads):
-        job = Job.start(str(file), read_with_bar(file).energy, rule.value, threads, relax)
+        job = Job.start(str(file), read_with_bar(file).energy, rule.value, threads, mode_of(relax, improve))
         _run(job, RunSettings(max_pivots, time_limit, log, log_every, None, checkpoint, every), output, as_json)
 
 

@@ -48,6 +48,7 @@ class Options:
     labels: Path | None = None
     checkpoints: Path | None = None
     checkpoint_every: float = 60
+    improve: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Task:
         return printable(member_name(self.path, self.inside)) + f"::{self.twin + 1}" * bool(self.twin)
 
     def fingerprint(self, options: Options) -> str:
-        return _digest(f"{self.stamp} {self.expected} {options.rule} {options.relax}")
+        return _digest(f"{self.stamp} {self.expected} {options.rule} {options.relax}" + " improve" * options.improve)
 
     def file_stem(self) -> str:
         """A name that no other instance has, and that every run gives to this one."""

@@ -23,7 +23,7 @@ from .local import run_locally
 from .worker import NO_INSTANCE, error_row
 
 MEMORY_SHARE = 0.8  # of what is free at the start
-FINISHED = ("optimal", "partial", "mismatch")
+FINISHED = ("optimal", "partial", "improved", "mismatch")
 
 
 class BatchReport(NamedTuple):
@@ -101,6 +101,7 @@ def batch(
     time_limit: float | None = None,
     rule: str = "level",
     relax: bool = False,
+    improve: bool = False,
 ) -> pa.Table:
     """Solve every instance in the given files, folders, patterns and archives, as `pivotcut batch` does.
 
@@ -108,7 +109,7 @@ def batch(
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     folders = [None if folder is None else Path(folder) for folder in (labels, checkpoints)]
-    options = Options(rule, relax, time_limit, None, folders[0], folders[1])
+    options = Options(rule, relax, time_limit, None, folders[0], folders[1], improve=improve)
     report = run_batch(given, Path(output), options, workers, scheduler)
     if report.left_out:
         (name, reason), more = report.left_out[0], len(report.left_out) - 1

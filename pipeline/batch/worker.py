@@ -19,7 +19,7 @@ from ...formats.errors import InputError, InputWarning, NotAnInstanceError, nami
 from ...formats.instances import catalog
 from ...formats.progress import note
 from ...formats.stored.batch_table import Row
-from ..jobs.job import Job
+from ..jobs.job import Job, compacted, mode_of
 from ..jobs.report import Report, exact_text
 from ..solver.settings import RunSettings
 from .listing import Options, Task, printable
@@ -44,7 +44,7 @@ def _peak_memory() -> int | None:
     return None
 
 
-def _read(task: Task) -> Energy:
+def read_task(task: Task) -> Energy:
     if (content := task.content) is not None:
         energy = catalog.read_member(Member(task.inside, 0, lambda: Stream(io.BytesIO(content))), task.name).energy
     else:
@@ -63,9 +63,9 @@ def _solve(task: Task, options: Options, row: Row, stop: Callable[[], bool]) -> 
     if checkpoint and checkpoint.exists():
         with contextlib.suppress(InputError):  # the instance is still at hand, so a damaged checkpoint only costs time
             job = Job.resume(row["file"], checkpoint)
-    energy = job.runner.energy if job else _read(task)
+    energy = job.runner.energy if job else compacted(read_task(task))
     row["read_seconds"] = time.perf_counter() - began
-    job = job or Job.start(row["file"], energy, options.rule, None, options.relax)
+    job = job or Job.start(row["file"], energy, options.rule, None, mode_of(options.relax, options.improve))
     settings = RunSettings(None, options.time_limit, checkpoint=checkpoint, checkpoint_every=options.checkpoint_every)
     return job.run(settings._replace(watcher=lambda *progress: not stop(), keep_finished=False))
 
@@ -79,7 +79,7 @@ def run_task(task: Task, options: Options, stop: Callable[[], bool]) -> Row:
         with naming(task.name), limited_cores(options.threads), warnings.catch_warnings():
             warnings.showwarning = lambda message, *details: note(f"warning: {message}")
             warnings.simplefilter("always", InputWarning)
-            summary, energy, result, _ = report = _solve(task, options, row, stop)
+            summary, energy, result = (report := _solve(task, options, row, stop))[:3]
             if options.labels:
                 path = options.labels / f"{task.file_stem()}.h5"
                 report.store(path)

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...formats.energy import Energy
 from ...formats.limits import require_memory, solve_memory
-from ..simplex import parallel
-from ..simplex.problem import Problem
+from ..simplex.network import Graph
 
 PROCESS_BYTES = 170_000_000  # Python with the libraries of any command, and the blocks in which passes work
 
@@ -43,20 +42,12 @@ class Footprint(NamedTuple):
         return cls._of(nodes, edges, instance, network, cost_bytes, cost_bytes > 4, not degree)
 
     @classmethod
-    def of(cls, problem: Problem, relaxed: Energy | None = None) -> Self:
-        """`relaxed` is the instance, if the problem is its doubling."""
-        energy, form, layout = problem.energy, problem.form, problem.layout
-        nodes, edges, network = energy.node_count, energy.edge_count, problem.memory
-        network += problem.memory * parallel.would_race(problem) + 25 * nodes * bool(relaxed)
-        found = cls._of(
-            nodes,
-            edges,
-            _column_bytes(energy),
-            network,
-            problem.dtype.itemsize,
-            not energy.is_integer,
-            not layout.degree,
-        )
+    def of(cls, graph: Graph, relaxed: Energy | None = None) -> Self:
+        """`relaxed` is the instance, if the graph is its doubling's."""
+        (energy, form, _), state = graph.problem, graph.planned()
+        nodes, edges, network = energy.node_count, energy.edge_count, graph.memory + 25 * state.nodes * bool(relaxed)
+        unit, floats = 8 if state.wide else 4, not energy.is_integer
+        found = cls._of(nodes, edges, _column_bytes(energy), network, unit, floats, not state.degree)
         if relaxed:
             found = found._replace(instance=found.instance + _column_bytes(relaxed))
         if isinstance(form.base_flow, np.ndarray):  # general tables are judged as whole columns

@@ -1,7 +1,10 @@
 """The one way from an instance or a checkpoint to a report."""
 
 import contextlib
+import math
 import os
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -11,6 +14,7 @@ import numpy as np
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
 from ...formats.errors import InputError, naming, warn
+from ..reductions.improvement import improved
 from ..reductions.relaxation import Relaxer
 from ..solver.engine import Engine
 from ..solver.result import proof_of
@@ -18,12 +22,42 @@ from ..solver.settings import RunSettings
 from .footprint import Footprint
 from .report import Report, summarize
 
+SUBMODULAR, RELAX, IMPROVE = "", "relax", "improve"  # what a job makes of its energy, by the option's name
+MIN_COMPACTED_EDGES = 1_000_000
 
-def _same_grid(stored: Energy, energy: Energy) -> bool:
-    if not (stored.planes and energy.planes and stored.shape == energy.shape):
+
+def mode_of(relax: bool, improve: bool) -> str:
+    """An improvement has the relaxation's bound too."""
+    return IMPROVE if improve else RELAX if relax else SUBMODULAR
+
+
+def compacted(energy: Energy) -> Energy:
+    """A large lattice as planes, which take a third of an edge list's memory. Edges keep their numbers."""
+    from ...formats.stored.energy_columns import as_planes
+
+    if energy.planes or energy.edge_count < MIN_COMPACTED_EDGES or not (planes := as_planes(energy, least_fill=0.5)):
+        return energy
+    if planes.runs is None or len(planes.runs) > energy.node_count:
+        return energy
+    shared = planes._replace(backward=planes.forward) if np.array_equal(planes.forward, planes.backward) else planes
+    number, costs = energy.pairs.cost01.dtype, shared.costs()
+    costs = [column.astype(number) for column in costs]
+    return energy.annotated(planes=shared._replace(forward=costs[0], backward=costs[-1])).annotated()
+
+
+def is_same_instance(stored: Energy, energy: Energy) -> bool:
+    sizes = [(each.node_count, each.edge_count, each.constant, each.is_integer) for each in (stored, energy)]
+    if sizes[0] != sizes[1] or not (
+        np.array_equal(stored.cost0, energy.cost0) and np.array_equal(stored.cost1, energy.cost1)
+    ):
         return False
-    ours, theirs = ((each.cost0, each.cost1, *(each.planes or ())[:3]) for each in (stored, energy))
-    return all(map(np.array_equal, ours, theirs))
+    if stored.planes and energy.planes and np.array_equal(stored.planes.edge_runs(), energy.planes.edge_runs()):
+        if np.array_equal(stored.planes.offsets, energy.planes.offsets):
+            return all(map(np.array_equal, stored.planes[1:3], energy.planes[1:3]))
+    columns = ((stored.pairs_at(part), pairs) for part, pairs in energy.edge_blocks("comparing"))
+    return all(
+        all(map(np.array_equal, (*one[:2], *one.tables()), (*other[:2], *other.tables()))) for one, other in columns
+    )
 
 
 class Job(NamedTuple):
@@ -33,54 +67,72 @@ class Job(NamedTuple):
     runner: Engine | Relaxer
 
     @classmethod
-    def start(cls, name: str, energy: Energy, rule: str, threads: int | None, relax: bool) -> Self:
+    def start(cls, name: str, energy: Energy, rule: str, threads: int | None, mode: str = SUBMODULAR) -> Self:
         make_engine = partial(Engine.of, rule=rule, threads=threads)
-        job = cls(name, Relaxer(energy, make_engine) if relax else make_engine(energy))
+        job = cls(name, Relaxer(energy, make_engine, mode == IMPROVE) if mode else make_engine(energy))
         job._require_memory(built=False)
         return job
 
     @classmethod
-    def resume(cls, name: str, checkpoint: Path, threads: int | None = None) -> Self:
+    def resume(
+        cls, name: str, checkpoint: Path, threads: int | None = None, vet: Callable[..., Energy] | None = None
+    ) -> Self:
+        """`vet` gets the stored energy and options before the network is built. It raises, or returns the energy."""
         from ...formats.stored.checkpoint import read_checkpoint
 
         with naming(checkpoint), limited_cores(threads):
             stored = read_checkpoint(checkpoint)
+            stored = stored._replace(energy=vet(stored.energy, stored.options)) if vet else stored
             make_engine = partial(Engine.restored, stored, threads)
-            job = cls(name, Relaxer(stored.energy, make_engine) if stored.options["relax"] else make_engine())
+            relax, improve = stored.options["relax"], stored.options["improve"]
+            job = cls(name, Relaxer(stored.energy, make_engine, improve) if relax else make_engine())
             del stored, make_engine
             job._require_memory(built=True)
         return job
+
+    @classmethod
+    def go_on(
+        cls, name: str, read: Callable[[], Energy], checkpoint: Path, rule: str, threads: int | None, mode: str
+    ) -> Self:
+        """From a checkpoint, which must be of this instance and these options."""
+
+        def vet(stored: Energy, options: dict[str, object]) -> Energy:
+            if (found := (options["rule"], mode_of(bool(options["relax"]), bool(options["improve"])))) != (rule, mode):
+                flags = f"--rule {found[0]}" + f" --{found[1]}" * bool(found[1])
+                raise InputError(f"it is of a run with other options; give {flags}, or choose another checkpoint")
+            if not is_same_instance(stored, energy := read()):
+                raise InputError(
+                    f"it is of another instance than {name}; choose another checkpoint, or remove this one"
+                )
+            return stored.annotated(expected=energy.expected, terminals=energy.terminals, shape=energy.shape)
+
+        return cls.resume(name, checkpoint, threads, vet)
 
     @classmethod
     def start_or_resume(cls, name: str, energy: Energy, checkpoint: Path | None) -> Self:
         """For a grid. A checkpoint of anything else gets a warning, and is left to be replaced."""
         if checkpoint and os.path.exists(checkpoint):
             with contextlib.suppress(InputError):
-                if _same_grid((job := cls.resume(name, checkpoint)).runner.energy, energy):
-                    return job
-                del job
+                return cls.go_on(name, lambda: energy, checkpoint, "level", None, SUBMODULAR)
             warn(f"{checkpoint} is no checkpoint of this image, these seeds and these options; it will be replaced")
-        return cls.start(name, energy, "level", None, False)
+        return cls.start(name, energy, "level", None)
 
     def _require_memory(self, built: bool) -> None:
-        """On one thread: a second graph is only built if there is room."""
         engine = self.runner.engine if isinstance(self.runner, Relaxer) else self.runner
-        assert engine.work.problem
-        with limited_cores(1):
-            footprint = Footprint.of(engine.work.problem, engine.relaxed)
-        footprint.require(engine.work.problem.memory * built)
+        Footprint.of(engine.simplex.graph, engine.relaxed).require(engine.simplex.graph.memory * built)
 
     def run(self, settings: RunSettings) -> Report:
-        runner = self.runner
-        if isinstance(runner, Relaxer):
-            relaxation = runner.run(settings)
-            return Report(
-                summarize(self.name, runner.energy, relaxation, runner.options.rule),
-                runner.energy,
-                relaxation,
-                runner.proof,
-            )
-        result = runner.run(settings)
-        return Report(
-            summarize(self.name, runner.energy, result, runner.options.rule), runner.energy, result, proof_of(result)
+        runner, deadline = (
+            self.runner,
+            time.perf_counter() + (math.inf if settings.time_limit is None else settings.time_limit),
         )
+        energy, rule = runner.energy, runner.options.rule
+        if isinstance(runner, Engine):
+            result = runner.run(settings)
+            return Report(summarize(self.name, energy, result, rule), energy, result, proof_of(result))
+        relaxation = runner.run(settings)
+        if not runner.options.improve:
+            return Report(summarize(self.name, energy, relaxation, rule), energy, relaxation, runner.proof)
+        with limited_cores(runner.engine.threads):
+            found = improved(energy, relaxation, None, 0, settings.patience(deadline))
+        return Report(summarize(self.name, energy, found, rule), energy, found, runner.proof, relaxation.labels)

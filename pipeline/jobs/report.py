@@ -12,10 +12,11 @@ from ...formats.arrays import narrowest_for
 from ...formats.energy import Energy
 from ...formats.errors import InfeasibleError, InputError, NotSubmodularError
 from ...formats.instances.published_optimum import agrees
-from ...formats.normal import normal_form
 from ...formats.stored.schema import Lazy
+from ..reductions.improvement import Improvement
 from ..reductions.relaxation import UNDECIDED, Relaxation, doubled
-from ..simplex.problem import problem_of
+from ..simplex.network import Graph
+from ..simplex.problem import prepare
 from ..solver.result import Proof, Result
 from .footprint import Footprint
 
@@ -38,7 +39,7 @@ def to_json(summary: Summary) -> str:
     return "{" + ", ".join(f'"{key}": {encode(value)}' for key, value in summary.items()) + "}"
 
 
-def summarize(name: str, energy: Energy, result: Result | Relaxation, rule: str) -> Summary:
+def summarize(name: str, energy: Energy, result: Result | Relaxation | Improvement, rule: str) -> Summary:
     summary = {
         "file": name,
         "nodes": energy.node_count,
@@ -60,8 +61,9 @@ def summarize(name: str, energy: Energy, result: Result | Relaxation, rule: str)
 class Report(NamedTuple):
     summary: Summary
     energy: Energy
-    result: Result | Relaxation
+    result: Result | Relaxation | Improvement
     proof: Proof
+    decided: np.ndarray | None = None  # the relaxation's labels, behind an improvement
 
     def contradicts_expected(self) -> bool:
         """Whether the published optimum differs from ours, or lies outside what an unfinished solve has proved."""
@@ -72,15 +74,20 @@ class Report(NamedTuple):
         return too_high or (expected < bound and not agrees(bound, expected))
 
     def certificate(self) -> dict[str, Any]:
-        flows, room = self.proof.flows(in_place=True), self.proof.room
-        if room is not None and (rows := flows.columns(room)) is not None:
-            return {"flow": rows[0]} | ({"flow_rest": np.ascontiguousarray(rows[1:].T)} if len(rows) > 1 else {})
-        return {"flow": Lazy(flows.units.shape, np.int64 if self.energy.is_integer else np.float64, flows.rounded)}
+        flows, tolerance = self.proof.flows(in_place=True), self.proof.tolerance
+        decided = {} if self.decided is None else {"relaxed_labels": self.decided}
+        if tolerance is not None and (rows := flows.columns(tolerance)) is not None:
+            return (
+                decided | {"flow": rows[0]} | ({"flow_rest": np.ascontiguousarray(rows[1:].T)} if len(rows) > 1 else {})
+            )
+        return decided | {
+            "flow": Lazy(flows.units.shape, np.int64 if self.energy.is_integer else np.float64, flows.rounded)
+        }
 
     def store(self, path: Path) -> None:
         from ...formats.stored.result_files import write_result
 
-        summary, energy, result, _ = self
+        summary, energy, result = self[:3]
         plain = {key: exact_text(value) if isinstance(value, Fraction) else value for key, value in summary.items()}
         last = energy.ids_of(slice(max(0, energy.node_count - 1), energy.node_count)).max(initial=0)
         node_ids = Lazy((energy.node_count,), narrowest_for(0, int(last)), energy.ids_of)
@@ -95,13 +102,13 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
     submodular, layout, problem = True, None, None
     footprint = Footprint.of_counts(energy.node_count, energy.edge_count, energy.cost0.itemsize)
     try:
-        footprint = Footprint.of(prepared := problem_of(energy, normal_form(energy), "level"))
-        layout = f"lattice of degree {prepared.layout.degree}" if prepared.layout.degree else "arc arrays"
+        footprint = Footprint.of(graph := Graph.begun(prepare(energy)))
+        layout = f"lattice of degree {graph.state.degree}" if graph.state.degree else "arc arrays"
     except (NotSubmodularError, InfeasibleError) as error:
         submodular, problem = not isinstance(error, NotSubmodularError), str(error)
         with contextlib.suppress(InputError):  # the figure is then that of --relax
             if both := doubled(energy):
-                footprint = Footprint.of(problem_of(both, normal_form(both), "level"), energy)
+                footprint = Footprint.of(Graph.begun(prepare(both)), energy)
     return {
         "file": name,
         "format": format_name,

@@ -174,6 +174,27 @@ def is_relaxed(certificate: Stored) -> bool:
     return "undecided" in certificate.metadata
 
 
+def _check_improvement(energy: Energy, certificate: Stored) -> Number | Fraction:
+    """Its bound is a relaxation's, and its labels are priced."""
+    (metadata, columns), labels = certificate, _labels(energy, certificate, 0) == 1
+    relaxed = {name: column for name, column in columns.items() if name != "relaxed_labels"} | {
+        "labels": columns["relaxed_labels"]
+    }
+    whole, paid = not (relaxed["labels"] == UNDECIDED).any(), _paid(energy, labels, 1)
+    stated = {
+        "undecided": 0,
+        "lower_bound": metadata.get("lower_bound"),
+        "energy": metadata.get("energy") if whole else None,
+    }
+    bound, value = check_certificate(energy, Stored(stated, relaxed)), _as_number(paid.value, energy)
+    _check_stated(metadata, "energy", value, tolerance := float(paid.size * Fraction(RELATIVE_GAP)))
+    if metadata.get("status") == "optimal" and not (
+        value - bound < 1 if energy.is_integer else value - bound <= tolerance
+    ):
+        raise FalseCertificateError(f"it states a minimum, but the labels cost {value} and the bound is {bound}")
+    return bound
+
+
 def check_certificate(energy: Energy, certificate: Stored) -> Number | Fraction:
     """The minimum energy, or for a relaxation its optimum, if the labels and the flow prove it.
 
@@ -181,6 +202,8 @@ def check_certificate(energy: Energy, certificate: Stored) -> Number | Fraction:
     Raises FalseCertificateError.
     """
     metadata, columns = certificate
+    if "relaxed_labels" in columns:
+        return _check_improvement(energy, certificate)
     labels = _labels(energy, certificate, UNDECIDED if is_relaxed(certificate) else 0)
     both = doubled(energy) if is_relaxed(certificate) else None
     value: Number | Fraction
@@ -190,7 +213,7 @@ def check_certificate(energy: Energy, certificate: Stored) -> Number | Fraction:
     else:
         twice, tolerance = _minimum(both, doubled_labels(labels).view(bool), columns, 2)
         value, tolerance = half(twice, energy.constant), tolerance / 2
-    if is_relaxed(certificate):
+    if is_relaxed(certificate) or "lower_bound" in metadata:
         _check_stated(metadata, "lower_bound", value, tolerance)
     if (labels != UNDECIDED).all():
         _check_stated(metadata, "energy", value, tolerance)

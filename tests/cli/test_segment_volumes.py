@@ -100,8 +100,8 @@ def test_the_same_command_goes_on_from_its_checkpoint(cli, monkeypatch):
     )
     with monkeypatch.context() as patch:
         run = Engine.run
-        patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=500)))
+        patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=0)))
         assert "run the same command" in cli(*command).err
     assert cli(*command)[::2] == (0, "") and np.array_equal(np.load("mask.npy"), BALL)
-    assert 500 in pivotcut.read_log("log.csv")["pivots"].to_pylist()
+    assert pivotcut.read_log("log.csv")["status"].to_pylist()[0] == "stopped"
     assert "will be replaced" in cli(*command, "--smoothness", 9).err
