@@ -1,9 +1,10 @@
 """Stores the kernels for common inputs in the package, by solving such inputs. A wheel's build runs this.
 
-Only NumPy and Numba are installed then. The two halves share few kernels, so each has a process of its own.
+The two halves share few kernels, so each has a process of its own.
 """
 
-import glob
+import contextlib
+import itertools
 import os
 import pickle
 import shutil
@@ -14,139 +15,149 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.arrays import frozen
+from .. import maxflow
 from ..formats.energy import Energy
-from ..formats.instances.catalog import read
-from ..formats.stored.energy_columns import as_planes
-from ..kernels import collect
-from ..kernels.crash import grow_forest
-from ..kernels.native import cache
-from ..kernels.reading.planes import mark_cells
-from ..pipeline.reductions.moves import expand
+from ..formats.instances.catalog import read, write
+from ..kernels.native import cache, loader
+from ..kernels.state import PLANT
+from ..pipeline.jobs.job import Job
+from ..pipeline.labeling.expand import expand
+from ..pipeline.reductions.improvement import improve
 from ..pipeline.reductions.network_cut import min_cut
 from ..pipeline.reductions.parametric import sweep
-from ..pipeline.simplex import crash, parallel
-from ..pipeline.simplex.building import build_graph
-from ..pipeline.simplex.problem import prepare
-from ..pipeline.simplex.strategy import Forecast
+from ..pipeline.simplex.workspace import TUNING
 from ..pipeline.solver.api import Solver, solve
+from ..pipeline.solver.settings import RunSettings
+from ..pipeline.solver.stack import solve_stack
 
-DIMACS = "p max 4 3002\nn 1 s\nn 4 t\na 1 2 5\na 3 4 5\n" + "a 2 3 3\n" * 3000  # enough for the table of pairs to grow
-_KINDS = {int: np.int32, float: np.float64}
+TEXTS = (
+    "p max 4 3002\nn 1 s\nn 4 t\na 1 2 5\na 3 4 5\n" + "a 2 3 3\n" * 3000,  # enough for the table of pairs to grow
+    "p max 4 3\nn 1 s\nn 4 t\na 1 2 0.5\na 3 4 5\na 2 3 3\n",
+    "nodes=2\nedges=1\ntype=int\nn 0 2 5\nn 1 5 1\ne 0 1 1 3 0 0\n",
+    "nodes=2\nedges=1\ntype=double\nn 0 2.5 5\nn 1 5 1\ne 0 1 0.5 3 0 0\n",
+    "MARKOV\n3\n2 2 2\n4\n1 0\n2 0 1\n2 1 2\n2 0 2\n2\n.4 .6\n" + "4\n.1 .9 .9 .1\n" * 3,
+)
+RANDOM = np.random.default_rng(0)
 
 
-def _solve_every_way(energy: Energy, edit: bool = True) -> None:
-    """From a guess and both start labels, with a flow, and warm after an edit."""
-    _guess(energy)
-    solve(energy)
-    for label in (0, 1):
-        solver = Solver(energy, start_label=label)
-        solver.run().flow  # noqa: B018
-        solver.run(0)
-        for change in (1, -1) if edit else ():
+def _costs(shape: tuple[int, ...], kind: type, unit: float) -> np.ndarray:
+    return (unit * RANDOM.integers(1, 99, shape)).astype(kind)
+
+
+def _solve_every_way(energy: Energy) -> None:
+    """With both ties from both labels, with a flow, from a checkpoint's basis, and warm after edits."""
+    for ties, label in ((0, None), (1, 0), (1, 1), (0, 0), (0, 1)):
+        (solver := Solver(energy, ties=ties, start_label=label)).run(1).flow  # noqa: B018
+        pickle.loads(pickle.dumps(solver)).run().flow  # noqa: B018
+        for change in (1, -1, 1):
+            solver.run()
             solver.update_unary(np.arange(energy.node_count), energy.unary[:, ::change])
             solver.update_pairwise([0], energy.pairwise[:1])
-            solver.run()
+    for label in (0, 1):  # a guess with a forest, in either view
+        simplex = Solver(energy)._engine.simplex
+        simplex.workspace.run_to(PLANT)
+        simplex.graph.labels()[:] = RANDOM.integers(0, 2, energy.node_count)
+        simplex.state.guessed, simplex.state.local, simplex.state.label = True, False, label
+        simplex.proceed()
+        simplex.state.slabs, simplex.state.reach = 2, 0  # the bounds of slabs
+        simplex._open_cut()
 
 
-def _save_and_load(energy: Energy) -> None:
-    """A pickle takes the way of a checkpoint, without its libraries."""
-    (solver := Solver(energy)).run(9)
-    pickle.loads(pickle.dumps(solver)).run()
+def _seeded(grid: Energy) -> Energy:
+    """Two terminals, on which the sweeps are given up."""
+    unary = np.zeros_like(grid.unary)
+    unary[0, 0] = unary[-1, 1] = grid.unary.max()
+    return Energy.from_columns(unary[:, 0].copy(), unary[:, 1].copy(), grid.planes or grid.pairs)
 
 
-def _guess(energy: Energy) -> None:
-    """What a large energy with few terminals goes through."""
-    graph = build_graph(prepare(energy), 1)
-    crash.probe(graph.problem.network, Forecast(1, False), pull := graph.net.link.view(np.float32))
-    crash.from_pulls(graph, pull, False)
-    for label in (0, 1):  # a side of so small a graph may have no terminal left
-        grow_forest(graph.view(label), False, graph.net.link, 0, 0, 0)
+def _graphs(unit: float, kinds: tuple[type, ...]) -> None:
+    for shape, neighbors in (((9, 40), 4), ((9, 40), 8), ((6, 7, 7), 6)):
+        _solve_every_way(grid := Energy.grid(_costs((*shape, 2), kinds[0], unit), 20 * unit, neighbors=neighbors))
+        solve(Energy.grid(_costs((1,) * (len(shape) - 1) + (300, 2), kinds[0], unit), unit))
+        sweep(grid, 1 if isinstance(unit, int) else 0.5)
+    order = RANDOM.permutation(grid.node_count)
+    chain = np.stack((order[:-1], order[1:]), axis=1)
+    for node_kind, edge_kind, ids in itertools.product(kinds, kinds, (np.int32, np.int64)):
+        unary = _costs((grid.node_count, 2), node_kind, unit)
+        energies = [Energy.grid(unary.reshape(6, 7, 7, 2), list(_costs((3, 6, 7, 7), edge_kind, unit)))]
+        for edges in (grid.edges, np.tile(grid.edges, (2, 1)), order[grid.edges], chain):
+            tables = _costs((len(edges), 4), edge_kind, unit)
+            energies.append(Energy.from_capacities(*unary.T, *edges.astype(ids).T, *tables.T[:2]))
+        for energy in energies:
+            solve(energy).flow  # noqa: B018
+            solve(_seeded(energy))
+            energy.evaluate(np.zeros(energy.node_count))
+        solve(general := Energy(unary, order[grid.edges].astype(ids), grid.pairwise.astype(edge_kind) + [1, 0, 0, 0]))
+        improve(Energy(unary, grid.edges.astype(ids), _costs((grid.edge_count, 4), edge_kind, unit)))
+    _solve_every_way(general)
+    sweep(general, 1 if isinstance(unit, int) else 0.5)
+    solve_stack(_costs((2, 3, 3, 2), kinds[0], unit), unit)
 
 
-def _lattices(number: type) -> None:
-    rng, unit = np.random.default_rng(0), 1 if number is int else 0.1
-    for shape, neighbors in (((6, 6), 4), ((6, 6), 8), ((4, 4, 4), 6)):
-        energy = Energy.grid(unit * rng.integers(0, 99, (*shape, 2)), unit * 20, neighbors=neighbors)
-        _solve_every_way(energy)
-        seeds = rng.integers(-1, 2, shape)
-        solve(Energy.grid(energy.unary.reshape(*shape, 2), unit * 20, neighbors=neighbors, seeds=seeds))
-        slabs = parallel.Slabs(build_graph(prepare(energy), 1), [range(18), range(18, energy.node_count)], True, 1)
-        if number is int:
-            _save_and_load(energy)
-        slabs.standing()
-        slabs.alone().next_phase().reopen(np.arange(2))
-        slabs.whole.standing()
-    for shape in ((4, 4), (60, 60)):
-        grid = Energy.grid(unit * rng.integers(0, 99, (*shape, 2)), unit * 20)
-        for kind in (np.int32, np.int64) if number is int else (np.float64,):
-            unary, tables = grid.unary.astype(kind), grid.pairwise.astype(kind)
-            if shape[0] > 4 or number is float:
-                solve(planes := Energy.grid(unary.reshape(*shape, 2), [np.ones(shape, kind)] * 2))
-                _guess(planes)
-            if shape[0] > 4:
-                solve(listed := Energy(unary, grid.edges, tables))
-                _guess(listed)
-        if shape[0] > 4 and number is int:
-            solve(Energy(grid.unary.astype(float), grid.edges, grid.pairwise))
-    expand(unit * rng.integers(0, 9, (4, 4, 3)), unit * (1 - np.eye(3, dtype=int)))
+def _interfaces(unit: float, kinds: tuple[type, ...]) -> None:
+    steps, number = abs(np.subtract.outer(np.arange(3), np.arange(3))), type(unit)
+    for kind in kinds:
+        min_cut(_costs((4, 4), kind, unit), 0, 3).flow  # noqa: B018
+        unary, edges = _costs((9, 40, 3), kind, unit), Energy.grid(np.zeros((9, 40, 2)), 1).edges
+        for moves in ("expansion", "swap", "exact"):
+            expand(unary, (9 * unit * steps).astype(kind), moves=moves, label_costs=None if moves == "exact" else 1)
+        for ids, own in itertools.product((np.int32, np.int64), (edges, edges[::3] * 7 % 360)):
+            expand(unary.reshape(-1, 3), (unit * steps).astype(kind), own.astype(ids), np.ones(len(own), kind))
+    for kind, ids in itertools.product({np.int32, np.int64, number}, (np.int32, np.int64)):
+        graph = maxflow.Graph[number]()
+        nodes, costs = graph.add_grid_nodes((3, 3)), np.ones((3, 3), kind)
+        graph.add_grid_edges(nodes, costs)
+        graph.add_grid_tedges(nodes, costs, costs)
+        graph.add_grid_tedges(nodes, 1, costs)
+        graph.add_edges(*nodes[:2].astype(ids), *costs[:2])
+        graph.maxflow()
 
 
-def _compact(number: type) -> None:
-    for weight in (100, 200, 1000, 40_000, 100_000) if number is int else (0.1, 0.5):
-        as_planes(Energy(np.zeros((2, 2), np.int32), [[0, 1]], np.array([[0, weight, weight, 0]], _KINDS[number])))
-    mark_cells(frozen(np.zeros((1, 3), np.int64)), np.zeros(1, bool))
+def _files(folder: Path) -> None:
+    for text in TEXTS:
+        (folder / "text").write_text(text)
+        Job.start("", read(folder / "text"), "level", None, "relax").run(RunSettings()).store(folder / "result.h5")
+    for weight in (100, 200, 1000, 40_000, 100_000, 0.1, 0.5):
+        for number in (np.int32, np.int64) if isinstance(weight, int) else (float,):
+            pair = Energy(np.zeros((2, 2), np.int32), [[0, 1]], np.array([[0, weight, weight, 0]], number))
+            write(pair, folder / "compact.h5", compact=True)
+            solver = Solver(read(folder / "compact.h5"))
+            solver.run(1, log=folder / "log.csv", log_every=1, checkpoint=folder / "run.h5")
 
 
-def _arcs(number: type) -> None:
-    unary, tables = np.array([[1, -1], [2, 0], [0, 7]]), np.array([[0, 1, 2, 1], [0, 3, 3, 0]])
-    for kind, unit in (
-        ((np.int64, 1), (np.int32, 1), (float, 1)) if number is int else ((float, 0.1), (np.int64, 2**40))
-    ):
-        for diagonal in (1, 0):
-            costs = unit * unary.astype(kind), unit * (tables * [diagonal, 1, 1, diagonal]).astype(kind)
-            _solve_every_way(Energy(costs[0], [[0, 1], [1, 2]], costs[1]))
-
-
-def _reductions(number: type) -> None:
-    for kind in (np.int32, np.int64) if number is int else (np.float64,):
-        capacities = (np.arange(16).reshape(4, 4) * (1 if number is int else 0.1)).astype(kind)
-        min_cut(capacities, 0, 3).flow  # noqa: B018
-        min_cut(capacities * 10**8, 0, 3)
-
-
-def _drop_in(number: type) -> None:
-    for values in (np.zeros(1, number), np.zeros(1, np.int32)):
-        collect.survey_values(values)
-    collect.survey_ids(ids := np.zeros(1, np.int64))
-    collect.add_terminals(np.zeros((2, 1), number), ids, np.zeros(1, number), np.zeros(1, number))
-
-
-def half(integers: bool) -> None:
-    """Those that run on int32, or else on int64."""
-    number = int if integers else float
-    _lattices(number)
-    _arcs(number)
-    _compact(number)
-    _reductions(number)
-    _drop_in(number)
+def half(integers: bool, listing: str) -> None:
+    """Those that run on int32, or else on int64. The keys of their kernels go into a file."""
+    TUNING.min_lattice_edges = 500
+    for unit, kinds in [(1, (np.int32, np.int64))] if integers else [(0.1, (np.float64,)), (2**40, (np.int64,))]:
+        _graphs(unit, kinds)
+        _interfaces(unit, kinds)
     if integers:
-        sweep(Energy.grid(np.arange(18).reshape(3, 3, 2) ** 2, 1), 1)
-    else:
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "a.max").write_text(DIMACS)
-            read(Path(folder, "a.max"))
+            _files(Path(folder))
+    Path(listing).write_text("\n".join(loader.loaded_keys()))
+
+
+def compiled_keys(scratch: str) -> tuple[set[str], bool]:
+    """Fill the cache. Returns the keys, and whether all went well."""
+    program = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import half; half(bool(int(sys.argv[1])), sys.argv[2])"
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "0", "OPENBLAS_NUM_THREADS": "1"}
+    listings = [os.path.join(scratch, part) for part in "01"]
+    workers = [
+        subprocess.Popen([sys.executable, "-B", "-c", program, name[-1], name], env=environment) for name in listings
+    ]
+    failed, keys = [worker.wait() for worker in workers], set[str]()
+    for listing in listings:
+        with contextlib.suppress(FileNotFoundError):
+            keys.update(Path(listing).read_text().splitlines())
+    return keys, not any(failed)
 
 
 def main() -> None:
+    """Kernels that NUMBA_CACHE_DIR holds already are not compiled again."""
     shutil.rmtree(cache.PREBUILT, ignore_errors=True)
-    with tempfile.TemporaryDirectory() as folder:
-        environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-        environment |= {"NUMBA_CACHE_DIR": folder, "OPENBLAS_NUM_THREADS": "1"}
-        program = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import half; half(bool(int(sys.argv[1])))"
-        workers = [subprocess.Popen([sys.executable, "-B", "-c", program, part], env=environment) for part in "01"]
-        failed = [worker.wait() for worker in workers]
-        os.makedirs(cache.PREBUILT)
-        for name in glob.glob(os.path.join(glob.escape(folder), "*", "*.kernel")):
-            shutil.copy(name, cache.PREBUILT)
-    sys.exit(any(failed))
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ.setdefault("NUMBA_CACHE_DIR", scratch)
+        keys, went_well = compiled_keys(scratch)
+        for key in keys:
+            cache.store(key, next(cache.stored(key)), [cache.PREBUILT])
+    sys.exit(not went_well)

@@ -11,6 +11,8 @@ import pytest
 from commands import ROOT
 from PIL import Image
 
+import pivotcut
+
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROGRAM = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^    (?:pivotcut|scripts/run) (\w+ examples/.*)", re.MULTILINE)
@@ -36,7 +38,7 @@ def test_the_edit_example_is_warm():
     names = runpy.run_path("examples/edit.py")
     first, second = names["first"], names["second"]
     assert second.labels.flat[names["patch"]].all() and not first.labels.flat[names["patch"]].any()
-    assert second.pivots < first.pivots / 10
+    assert second.pivots < pivotcut.Solver(names["solver"].energy, start_label=1).run().pivots / 10
 
 
 def test_stereo_comes_near_the_true_disparities(monkeypatch):

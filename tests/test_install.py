@@ -6,6 +6,8 @@ import sys
 
 from commands import ROOT, run
 
+from pivotcut.kernels.native import cache
+
 FIRST_RUNS = """
 import sys, numpy as np, pivotcut
 from pivotcut import Energy, maxflow
@@ -29,6 +31,9 @@ for number in (int, float):
     graph.add_edge(0, 80, 1, 1)
     graph.maxflow()
 maxflow.aexpansion_grid(rng.random((9, 9, 3)), 0.1 * (1 - np.eye(3)))
+pivotcut.solve_stack(rng.random((9, 20, 20, 2)), 0.3)
+pivotcut.gco.cut_grid_graph_simple(rng.random((50, 50, 4)), 1 - np.eye(4), algorithm="swap")
+pivotcut.improve(Energy([[0, 0]] * 3, [[0, 1], [1, 2], [0, 2]], [[2, 0, 0, 2]] * 3))
 print(*sorted({"numba", "h5py", "pyarrow", "typer", "tqdm"} & set(sys.modules)))
 """
 
@@ -37,7 +42,12 @@ def test_a_wheel_solves_from_a_read_only_install(tmp_path):
     source, site, blocked = tmp_path / "a-checkout", tmp_path / "site", tmp_path / "a file"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build"))
     pip, offline = [sys.executable, "-m", "pip"], ("--no-deps", "--no-index")
-    assert run("wheel", *offline, "--no-build-isolation", "-w", tmp_path, source, command=pip).code == 0
+    (compiled := tmp_path / "compiled").mkdir()
+    (compiled / "pivotcut").symlink_to(cache._folders()[0])  # spares compiling what the other tests have
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(compiled)}
+    assert (
+        run("wheel", *offline, "--no-build-isolation", "-w", tmp_path, source, command=pip, env=environment).code == 0
+    )
     assert run("install", *offline, "--target", site, *tmp_path.glob("*.whl"), command=pip).code == 0
     shutil.rmtree(source)
     assert (site / "pivotcut/py.typed").exists() and not list(site.glob("pivotcut/[ts]e[st][tu]*"))

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pivotcut
 
-from . import batches, commands, cuts, images, long_runs, processes, reading, real, reductions, scaling
+from . import batches, commands, cuts, images, labelling, long_runs, processes, reading, real, reductions, scaling
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (real, processes, cuts, scaling, reading, long_runs, commands, batches, images, reductions)
+    for module in (real, processes, cuts, scaling, reading, long_runs, commands, batches, images, reductions, labelling)
     for function in module.BENCHMARKS
 }
 

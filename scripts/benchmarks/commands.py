@@ -129,7 +129,7 @@ def checkpoint(options: Namespace) -> None:
         with tempfile.TemporaryDirectory() as folder:
 
             def first_save(solver: pivotcut.Solver = solver, path: Path = Path(folder, "run.h5")) -> None:
-                solver._engine.encoded = None
+                solver._engine._encoded = None
                 solver.save(path)
 
             rivals = {"one": partial(pivotcut.solve, energy, threads=1), "first": first_save}

@@ -11,7 +11,7 @@ from statistics import geometric_mean, median
 import numpy as np
 
 import pivotcut
-from pivotcut.pipeline.solver.settings import RunSettings
+from pivotcut.kernels.state import CHOOSE_START, DONE, MARK, PIVOT, PROBE
 
 from . import real_instances
 from .instances import Network
@@ -25,16 +25,15 @@ def has_data() -> bool:
     return found
 
 
-def _phases(network: Network) -> tuple[float, float, float]:
-    """The seconds of preparation, of pivots and of the finish, on one thread."""
-    began = time.perf_counter()
-    engine = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine
-    simplex, built = engine.started(), time.perf_counter()
-    while not simplex.resting:
-        simplex.advance(2**62)
-    pivoted = time.perf_counter()
-    engine.run(RunSettings())
-    return built - began, pivoted - built, time.perf_counter() - pivoted
+def _phases(network: Network) -> tuple[float, ...]:
+    """The seconds of all before the start, of the sweeps and other guesses, of the pivots and of the finish."""
+    began, seconds = time.perf_counter(), [0.0] * 4
+    workspace = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine.simplex.workspace
+    while (step := workspace.state.step) != DONE:
+        workspace.advance(-1)
+        phase = 3 if step >= MARK else 2 if step >= PIVOT else int(step >= CHOOSE_START or step == PROBE)
+        seconds[phase], began = seconds[phase] + time.perf_counter() - began, time.perf_counter()
+    return tuple(seconds)
 
 
 def _race(network: Network, repeats: int) -> dict[str, float]:
@@ -58,7 +57,7 @@ def real(options: Namespace) -> None:
             for line in csv.DictReader(file, delimiter="\t")
         }
     heading(
-        "Case", "Default", "One thread", "Its preparation", "pivots", "finish", "PyMaxflow", "Best peer", "Our speed"
+        "Case", "Default", "One thread", "Its build", "start", "pivots", "finish", "PyMaxflow", "Best peer", "Our speed"
     )
     gains = []
     for name in options.cases or real_instances.CASES:
@@ -68,7 +67,7 @@ def real(options: Namespace) -> None:
         best = seconds["peer"] * min(table[name]) / table[name][0]
         gains.append(best / seconds["default"])
         row(name, *map(ms, (seconds["default"], seconds["one"], *phases, seconds["peer"], best)), times(gains[-1]))
-    row("**geometric mean**", *[""] * 7, times(geometric_mean(gains)))
+    row("**geometric mean**", *[""] * 8, times(geometric_mean(gains)))
 
 
 def real_programs(options: Namespace) -> None:
