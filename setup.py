@@ -3,9 +3,9 @@
 import os
 import subprocess
 import sys
-import sysconfig
+from platform import libc_ver
 
-from setuptools import setup
+from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
@@ -23,10 +23,18 @@ class BuildWithKernels(build_py):
 
 
 class PlatformWheel(bdist_wheel):
-    """Stored kernels are for one platform, and for any version of Python."""
+    """Stored kernels are for one platform, and for any version of Python. They link to no library."""
 
     def get_tag(self) -> tuple[str, str, str]:
-        return "py3", "none", sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        platform = super().get_tag()[2]
+        if platform.startswith("linux_") and not self.plat_name_supplied:
+            platform = platform.replace("linux", "manylinux_2_17" if libc_ver()[0] == "glibc" else "musllinux_1_2")
+        return "py3", "none", platform
 
 
-setup(cmdclass={"build_py": BuildWithKernels, "bdist_wheel": PlatformWheel})
+class PlatformDistribution(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+setup(cmdclass={"build_py": BuildWithKernels, "bdist_wheel": PlatformWheel}, distclass=PlatformDistribution)

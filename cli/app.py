@@ -10,11 +10,18 @@ import typer
 
 from .. import __version__
 from ..formats.errors import InputError, InputWarning, visible
+from ..formats.limits import LIBRARY_BYTES, address_room, format_bytes
 from ..formats.progress import note
 from . import batch, files, pictures, segment, solve
-from .console import Exit, Interrupted, phase_bars, raise_interrupted
+from .console import Exit, Interrupted, TolerantStream, phase_bars, print_failure, raise_interrupted, stop_signals
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 _ON_ONE_INSTANCE = solve.solve, solve.resume, files.verify, files.convert, files.info
 for command in (*_ON_ONE_INSTANCE, batch.batch, files.generate, pictures.plot, segment.segment):
     app.command()(command)
@@ -31,6 +38,11 @@ def _pivotcut(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Exact graph cuts by a graph-based simplex method."""
+    if (room := address_room()) < LIBRARY_BYTES:  # short of that, some of them end the process
+        raise InputError(
+            f"out of memory: the limit on address space leaves {format_bytes(room)}, and the libraries need "
+            f"{format_bytes(LIBRARY_BYTES)}; raise it with 'ulimit -v'"
+        )
 
 
 def _report_usage(error: Any) -> None:
@@ -48,10 +60,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    sys.stdout, sys.stderr = TolerantStream(sys.stdout), TolerantStream(sys.stderr)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no command needs BLAS, whose idle threads spin at start
     warnings.showwarning = lambda message, *details: note(f"warning: {message}")
     warnings.simplefilter("always", InputWarning)
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, raise_interrupted)
     try:
         with phase_bars():
@@ -66,4 +79,12 @@ def main() -> None:
         note("interrupted")
         sys.exit(interruption.exit_code)
     except Exception as error:
+        if address_room() < LIBRARY_BYTES and not hasattr(
+            error, "format_message"
+        ):  # libraries fail to load in many ways
+            note(f"error: out of memory ({type(error).__name__}); raise the limit that 'ulimit -v' shows")
+            sys.exit(Exit.BAD_INPUT)
         _report_usage(error)
+    finally:
+        if failure := print_failure():
+            note(f"warning: standard output could not be written: {failure}")

@@ -2,14 +2,18 @@
 
 import contextlib
 import enum
+import io
 import os
 import shlex
 import signal
 import string
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import typer
 
 from ..formats.errors import visible
 from ..formats.progress import reporting, terminal_bar
@@ -33,6 +37,50 @@ class Interrupted(BaseException):
         self.exit_code = 128 + number
 
 
+def stop_signals() -> list[int]:
+    """A hang-up counts unless `nohup` has turned it off."""
+    heard = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if heard else [])]
+
+
+class TolerantStream:
+    """Standard output or error, whose failure costs only what is written to it."""
+
+    def __init__(self, stream: Any) -> None:
+        self.stream = stream or io.StringIO()
+        self.failure = None if stream else "it is closed"
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+    def _try(self, act: Callable[..., object], *arguments: str) -> None:
+        try:
+            if not self.failure:
+                act(*arguments)
+        except OSError as error:
+            self.failure = str(error.strerror).lower()
+            with contextlib.suppress(OSError):  # or Python's end would fail on what is in the buffer
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self.stream.fileno())
+
+    def write(self, text: str) -> int:
+        self._try(self.stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self.stream.flush)
+
+
+def print_failure() -> str | None:
+    sys.stdout.flush()
+    return getattr(sys.stdout, "failure", None)
+
+
+def require_printed() -> None:
+    """For an answer that goes nowhere else."""
+    if print_failure():
+        raise typer.Exit(Exit.BAD_INPUT)
+
+
 def raise_interrupted(number: int, frame: object) -> None:
     """Raises in our own code only: an exception inside the compiler or an import is lost or leaves it broken."""
     caller: Any = frame
@@ -53,7 +101,7 @@ def as_argument(path: object) -> str:
 
 
 class StopRequest:
-    """Once the work asks this whether to stop, SIGINT and SIGTERM request that. Ctrl-C a second later gives up."""
+    """Once the work asks this whether to stop, a signal requests that. Ctrl-C a second later gives up."""
 
     exit_code = 0
     _heeded = False
@@ -67,7 +115,7 @@ class StopRequest:
             raise_interrupted(number, frame)
 
     def __enter__(self) -> "StopRequest":
-        self._handlers = {number: signal.signal(number, self._handle) for number in (signal.SIGINT, signal.SIGTERM)}
+        self._handlers = {number: signal.signal(number, self._handle) for number in stop_signals()}
         return self
 
     def __exit__(self, *error: object) -> None:

@@ -1,21 +1,41 @@
 """The commands that check, convert, describe and make files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..formats.errors import InputError, naming
 from ..formats.progress import note, say
 from . import options
-from .console import Exit, byte_bar, read_with_bar
+from .console import Exit, byte_bar, read_with_bar, require_printed
+
+
+def _verify_table(table: Path) -> None:
+    from ..pipeline.batch.audit import audit
+
+    if table.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{table}: give an instance and its result, or the table of a batch")
+    findings = []
+    for finding in audit(table):
+        findings.append(finding)
+        if finding.fault:
+            note(f"error: {finding.file}: {finding.fault}")
+    checked, failed = sum(each.checked for each in findings), sum(bool(each.fault) for each in findings)
+    if not checked:
+        raise InputError(f"{table}: the batch kept no finished result; run it with --labels DIR")
+    unchecked = f"; {len(findings) - checked} rows have no finished result" * (checked < len(findings))
+    say(f"verified {checked - failed} of {checked} results{unchecked}")
+    raise typer.Exit(Exit.CHECK_FAILED if failed else Exit.DONE)
 
 
 def verify(
-    file: options.InstanceFile,
-    result: Annotated[Path, typer.Argument(help="An HDF5 result that 'solve -o' wrote.")],
+    file: Annotated[Path, typer.Argument(help="An instance, as for 'solve'; or the table of a batch with --labels.")],
+    result: Annotated[Path | None, typer.Argument(help="An HDF5 result that 'solve -o' wrote.")] = None,
 ) -> None:
-    """Check a result's certificate, without solving."""
+    """Check a result's certificate, or every one that a batch kept, without solving."""
+    if result is None:
+        return _verify_table(file)
     from ..formats.stored.result_files import read_certificate
     from ..pipeline.jobs.report import exact_text
     from ..pipeline.jobs.verify import FalseCertificateError, check_certificate
@@ -72,11 +92,27 @@ def convert(
     raise typer.Exit(Exit.BAD_INPUT if failed else Exit.DONE)
 
 
+def _aligned(facts: dict[str, Any]) -> list[str]:
+    return [f"{name + ':':<13}{value}" for name, value in facts.items() if value is not None]
+
+
+def _show(lines: list[str]) -> None:
+    for line in lines:
+        say(line)
+    require_printed()
+
+
 def info(file: options.InstanceFile, as_json: options.AsJson = False) -> None:
-    """Describe an instance, and the memory that a solve needs."""
+    """Describe an instance and the memory that a solve needs, or a checkpoint, or a result."""
     from ..formats.limits import format_bytes
     from ..pipeline.jobs.report import describe, to_json
+    from ..pipeline.jobs.stored_runs import describe_run
 
+    with naming(file):
+        run = describe_run(file)
+    if run is not None:
+        shown = {name.replace("_", " "): value for name, value in run.items() if name != "file"}
+        return _show([to_json(run)] if as_json else _aligned(shown))
     energy, format_name = read_with_bar(file)
     with naming(file):
         facts = describe(str(file), format_name, energy)
@@ -93,9 +129,7 @@ def info(file: options.InstanceFile, as_json: options.AsJson = False) -> None:
         "memory": f"{format_bytes(facts['memory_bytes'])} at the peak of solve, resume or verify",
         "published": facts["expected"],
     }
-    described = [f"{name + ':':<13}{value}" for name, value in lines.items() if value is not None]
-    for line in [to_json(facts)] if as_json else described:
-        say(line)
+    _show([to_json(facts)] if as_json else _aligned(lines))
 
 
 def generate(

@@ -25,6 +25,7 @@ from ..pipeline.labeling.expand import expand
 from ..pipeline.reductions.improvement import improve
 from ..pipeline.reductions.network_cut import min_cut
 from ..pipeline.reductions.parametric import sweep
+from ..pipeline.segment.model import keep_seeded, seeded_costs
 from ..pipeline.simplex.workspace import TUNING
 from ..pipeline.solver.api import Solver, solve
 from ..pipeline.solver.settings import RunSettings
@@ -87,7 +88,11 @@ def _graphs(unit: float, kinds: tuple[type, ...]) -> None:
             solve(energy).flow  # noqa: B018
             solve(_seeded(energy))
             energy.evaluate(np.zeros(energy.node_count))
-        solve(general := Energy(unary, order[grid.edges].astype(ids), grid.pairwise.astype(edge_kind) + [1, 0, 0, 0]))
+        solve(
+            general := Energy(
+                unary, order[grid.edges].astype(ids), np.add(grid.pairwise, [1, 0, 0, 0], dtype=edge_kind)
+            )
+        )
         improve(Energy(unary, grid.edges.astype(ids), _costs((grid.edge_count, 4), edge_kind, unit)))
     _solve_every_way(general)
     sweep(general, 1 if isinstance(unit, int) else 0.5)
@@ -113,6 +118,12 @@ def _interfaces(unit: float, kinds: tuple[type, ...]) -> None:
         graph.maxflow()
 
 
+def _regions() -> None:
+    seeds, bins = np.arange(3, dtype=np.uint8).reshape(1, 1, 3), np.zeros((1, 1, 3), int)
+    seeded_costs(bins, np.zeros((2, 1)), seeds, (1, 1, 1), 1, 1)
+    keep_seeded(seeds // 2, seeds, False)
+
+
 def _files(folder: Path) -> None:
     for text in TEXTS:
         (folder / "text").write_text(text)
@@ -132,6 +143,7 @@ def half(integers: bool, listing: str) -> None:
         _graphs(unit, kinds)
         _interfaces(unit, kinds)
     if integers:
+        _regions()
         with tempfile.TemporaryDirectory() as folder:
             _files(Path(folder))
     Path(listing).write_text("\n".join(loader.loaded_keys()))
@@ -139,7 +151,8 @@ def half(integers: bool, listing: str) -> None:
 
 def compiled_keys(scratch: str) -> tuple[set[str], bool]:
     """Fill the cache. Returns the keys, and whether all went well."""
-    program = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import half; half(bool(int(sys.argv[1])), sys.argv[2])"
+    program = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import half; "
+    program += "half(bool(int(sys.argv[1])), sys.argv[2])"
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "0", "OPENBLAS_NUM_THREADS": "1"}
     listings = [os.path.join(scratch, part) for part in "01"]
     workers = [

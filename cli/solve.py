@@ -1,5 +1,6 @@
 """The `solve` and `resume` commands."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,7 @@ import typer
 from ..formats.errors import InputError, naming, warn
 from ..formats.progress import note, say
 from . import options
-from .console import Exit, StopRequest, as_argument, gap_bar, read_with_bar
+from .console import Exit, StopRequest, as_argument, gap_bar, read_with_bar, require_printed
 
 if TYPE_CHECKING:
     from ..pipeline.jobs.job import Job
@@ -21,16 +22,35 @@ DEFAULT_CHECKPOINT_SECONDS = 60
 
 def check_outputs(source: Path, output: Path | None, log: Path | None, checkpoint: Path | None) -> None:
     """Everything that could stop an output from being written is found before the work starts."""
-    from ..formats.access.atomic import by_suffix, require_distinct
+    from ..formats.access.archives import split_member
+    from ..formats.access.atomic import by_suffix, remove_partials, require_distinct
     from ..formats.stored.result_files import result_format
 
-    require_distinct([source], [output, log, checkpoint])
+    require_distinct([split_member(source)[0]], [output, log, checkpoint])
+    for path in filter(None, (output, checkpoint)):
+        remove_partials(path)
     if output:
         result_format(output)
     if log:
         from ..formats.stored.log_files import LOG_SUFFIXES
 
         by_suffix(log, LOG_SUFFIXES, "a log")
+
+
+def own_checkpoint(checkpoint: Path | None) -> contextlib.AbstractContextManager[None]:
+    """From before the instance is read, so that a second job hears at once."""
+    from ..formats.access.atomic import sole_writer
+
+    return sole_writer(checkpoint) if checkpoint else contextlib.nullcontext()
+
+
+def _warn_of_replacing(checkpoint: Path) -> None:
+    from ..formats.stored.checkpoint import read_summary
+
+    with contextlib.suppress(InputError):
+        if read_summary(checkpoint).get("status") == "optimal":
+            return
+    warn(f"{checkpoint} exists and will be replaced; to go on with it, add --resume or use 'pivotcut resume'")
 
 
 def checkpoint_seconds(checkpoint: Path | None, every: float | None) -> float:
@@ -61,10 +81,12 @@ def _run(job: "Job", settings: "RunSettings", output: Path | None, as_json: bool
     with naming(job.name):
         with StopRequest() as stop, gap_bar(stop) as watcher:
             report = job.run(settings._replace(watcher=watcher))
-        _report(report, output, as_json, settings.checkpoint, stop)
+        _report(report, output, as_json, settings.checkpoint, job.engine.saved, stop)
 
 
-def _report(report: "Report", output: Path | None, as_json: bool, checkpoint: object, stop: StopRequest) -> None:
+def _report(
+    report: "Report", output: Path | None, as_json: bool, checkpoint: object, saved: bool, stop: StopRequest
+) -> None:
     from ..pipeline.jobs.report import to_json
 
     (summary, energy, result), agreed = report[:3], not report.contradicts_expected()
@@ -72,13 +94,19 @@ def _report(report: "Report", output: Path | None, as_json: bool, checkpoint: ob
         print(to_json(summary), flush=True)
     else:
         _print_summary(summary, agreed)
-    if result.status == "stopped" and checkpoint:
+    if unsaved := result.status == "stopped" and checkpoint and not saved:
+        note(f"error: {checkpoint}: the run was stopped, and its last state could not be saved")
+    elif result.status == "stopped" and checkpoint:
         command = f"pivotcut resume {as_argument(checkpoint)}" + f" -o {as_argument(output)}" * bool(output)
         (note if as_json else say)(f"{'resume with:':<16}{command}")
     elif result.status == "stopped":
         note("nothing was saved to resume from; add --checkpoint FILE to keep a run")
     if output:
         report.store(output)
+    else:
+        require_printed()
+    if unsaved:
+        raise typer.Exit(Exit.BAD_INPUT)
     if not agreed:
         note(
             f"error: {summary['file']}: the answer disagrees with "
@@ -103,20 +131,29 @@ def solve(
     log_every: options.LogEvery = None,
     checkpoint: Annotated[Path | None, typer.Option(help="Save the run here, to resume it after any stop.")] = None,
     checkpoint_every: options.CheckpointEvery = None,
+    go_on: Annotated[bool, typer.Option("--resume", help="Go on from the --checkpoint file, if there is one.")] = False,
 ) -> None:
     """Find an instance's minimum energy."""
     from ..formats.cores import limited_cores
-    from ..pipeline.jobs.job import Job, mode_of
+    from ..pipeline.jobs.job import Job, compacted, mode_of
     from ..pipeline.solver.settings import RunSettings
 
     if log_every and not log:
         raise InputError("--log-every needs --log")
-    every = checkpoint_seconds(checkpoint, checkpoint_every)
+    if go_on and not checkpoint:
+        raise InputError("--resume needs --checkpoint")
+    every, mode = checkpoint_seconds(checkpoint, checkpoint_every), mode_of(relax, improve)
     check_outputs(file, output, log, checkpoint)
-    if checkpoint and os.path.exists(checkpoint):
-        warn(f"{checkpoint} exists and will be replaced; to go on with it instead, use 'pivotcut resume'")
-    with naming(file), limited_cores(threads):
-        job = Job.start(str(file), read_with_bar(file).energy, rule.value, threads, mode_of(relax, improve))
+    with naming(file), limited_cores(threads), own_checkpoint(checkpoint):
+        earlier = checkpoint if checkpoint and os.path.exists(checkpoint) else None
+        if earlier and go_on:
+            job = Job.go_on(
+                str(file), lambda: compacted(read_with_bar(file).energy), earlier, rule.value, threads, mode
+            )
+        else:
+            if earlier:
+                _warn_of_replacing(earlier)
+            job = Job.start(str(file), compacted(read_with_bar(file).energy), rule.value, threads, mode)
         _run(job, RunSettings(max_pivots, time_limit, log, log_every, None, checkpoint, every), output, as_json)
 
 
@@ -132,17 +169,20 @@ def resume(
     checkpoint_every: options.CheckpointEvery = None,
 ) -> None:
     """Go on with a run from its checkpoint, adding to its log."""
+    from ..formats.access.atomic import remove_partials
     from ..formats.stored.log_files import is_log
     from ..pipeline.jobs.job import Job
     from ..pipeline.solver.settings import RunSettings
 
     check_outputs(checkpoint, output, log, None)
-    job = Job.resume(str(checkpoint), checkpoint, threads)
-    settings = job.runner.options
-    if log is None and settings.log:
-        log = Path(settings.log) if is_log(Path(settings.log)) else None
-        if log is None:
-            warn(f"the run's log, {settings.log}, is gone; give --log to go on logging")
-    every = settings.checkpoint_every if checkpoint_every is None else checkpoint_every
-    log_every = log_every or settings.log_every
-    _run(job, RunSettings(max_pivots, time_limit, log, log_every, None, checkpoint, every), output, as_json)
+    with own_checkpoint(checkpoint if os.path.isfile(checkpoint) else None):
+        remove_partials(checkpoint)
+        job = Job.resume(str(checkpoint), checkpoint, threads)
+        settings = job.runner.options
+        if log is None and settings.log:
+            log = Path(settings.log) if is_log(Path(settings.log)) else None
+            if log is None:
+                warn(f"the run's log, {settings.log}, is gone; give --log to go on logging")
+        every = settings.checkpoint_every if checkpoint_every is None else checkpoint_every
+        log_every = log_every or settings.log_every
+        _run(job, RunSettings(max_pivots, time_limit, log, log_every, None, checkpoint, every), output, as_json)

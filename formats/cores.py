@@ -58,14 +58,19 @@ def side_by_side(jobs: Sequence[Callable[[], T]], halt: Callable[[], object] = l
             raise _Abandoned
 
     def do(place: int) -> None:
-        with limited_cores(1), progress.reporting(heed_errors) if place else contextlib.nullcontext():
+        with limited_cores(1), progress.reporting(heed_errors) if place not in own else contextlib.nullcontext():
             results[place] = jobs[place]()
 
     helpers = [threading.Thread(target=guarded, args=(partial(do, at),), daemon=True) for at in range(1, len(jobs))]
-    for helper in helpers:
-        guarded(helper.start)
-    if not errors:
-        guarded(partial(do, 0))
+    own = [0]
+    for place, helper in enumerate(helpers, 1):
+        try:
+            helper.start()
+        except RuntimeError:  # no room for its stack
+            own.append(place)
+    for place in own:
+        if not errors:
+            guarded(partial(do, place))
     for helper in helpers:
         while helper.is_alive():
             guarded(helper.join)

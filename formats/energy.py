@@ -1,7 +1,7 @@
 """A binary pairwise energy as a structure of arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,6 +25,7 @@ from .arrays import (
 from .cores import map_blocks
 from .errors import InputError
 from .grid import EdgeIndex, Planes, grid_columns
+from .lazy import cached_property
 from .limits import check_size, require_memory
 from .progress import steps
 
@@ -94,8 +95,35 @@ def _survey_in_blocks(*columns: np.ndarray) -> Any:
 class Energy:
     """`constant + Σ unary[u, k_u] + Σ pairwise[e, 2·k_u + k_v]` over labels k in {0, 1}, for edges e = (u, v).
 
-    `unary` is (n, 2), `edges` is (m, 2), and `pairwise` is (m, 4) in the order 00 01 10 11. Integer costs stay exact,
-    one float makes all costs float64, and `inf` forbids a choice. Repeated pairs add up. An energy never changes.
+    Integer costs stay exact, one float makes all costs float64, and `inf` forbids a choice. An energy never changes.
+
+    Parameters
+    ----------
+    unary : array_like, shape (n, 2)
+        Each node's cost of label 0 and of label 1.
+    edges : array_like of int, shape (m, 2)
+        Repeated pairs add up, in either order of their nodes.
+    pairwise : array_like, shape (m, 4)
+        In the order 00 01 10 11.
+    constant : int or float, optional
+
+    Attributes
+    ----------
+    shape : tuple of int or None
+        The grid's, if it is one.
+    expected : int, float or None
+        The published optimum that came with its file.
+
+    Raises
+    ------
+    InputError
+        For a wrong shape, a node that does not exist, NaN, `-inf` or a masked entry.
+
+    Examples
+    --------
+    >>> energy = pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]])
+    >>> energy.node_count, energy.edge_count
+    (2, 1)
     """
 
     cost0: np.ndarray
@@ -137,6 +165,28 @@ class Energy:
         """The energy whose minimum is a network's maximum flow. Label 0 is the source side.
 
         Contiguous int32, int64 and float64 arrays are shared, not copied: leave them unchanged while it is in use.
+
+        Parameters
+        ----------
+        source, sink : array_like, shape (n,)
+            The capacity from the source to each node, and from each node to the sink.
+        tail, head : array_like of int, shape (m,)
+        forward, backward : array_like, shape (m,)
+            The capacity from tail to head, and back.
+
+        Returns
+        -------
+        Energy
+
+        Raises
+        ------
+        InputError
+            For columns whose lengths differ, a node that does not exist, or NaN.
+
+        Examples
+        --------
+        >>> pivotcut.solve(pivotcut.Energy.from_capacities([5, 1], [2, 5], [0], [1], [3], [0])).energy
+        6
         """
         if type(source) is type(sink) is type(tail) is type(head) is type(forward) is type(backward) is np.ndarray:
             flat = source.ndim == sink.ndim == tail.ndim == head.ndim == forward.ndim == backward.ndim == 1
@@ -164,10 +214,32 @@ class Energy:
     ) -> Self:
         """An energy on a grid of any dimension, in which neighbours with different labels pay their edge's weight.
 
-        `unary` is (*shape, 2). `weights` is one number, or an entry for each axis, or a mapping from offsets such as
-        (1, -1) to entries. An entry is a number or an array with a weight an edge, shaped as `np.diff` would leave it.
-        `neighbors` (8 in 2D; 18 or 26 in 3D) widens the neighbourhood of a single weight. `seeds` has the grid's
-        shape: 0 or 1 fixes a cell's label, and -1 leaves it free.
+        Parameters
+        ----------
+        unary : array_like, shape (*shape, 2)
+        weights : number, sequence or mapping
+            One number; or an entry for each axis; or a mapping from offsets such as (1, -1) to entries. An entry is a
+            number, or an array with a weight for each edge, shaped as `np.diff` leaves it. An array of the grid's own
+            shape gives each edge the weight at its earlier cell. Edges are numbered entry by entry, in C order.
+        neighbors : int, optional
+            8 in 2D, or 18 or 26 in 3D, adds diagonals to a single weight.
+        seeds : array_like of int, shape (*shape), optional
+            0 or 1 fixes a cell's label, and -1 leaves it free. They are infinite costs, so they make the energy float64;
+            whole numbers beside them are still solved as integers.
+
+        Returns
+        -------
+        Energy
+
+        Raises
+        ------
+        InputError
+            For an entry that does not fit the grid, or NaN.
+
+        Examples
+        --------
+        >>> pivotcut.solve(pivotcut.Energy.grid([[[0, 9], [2, 1], [0, 9]]], 1)).labels.tolist()
+        [[0, 0, 0]]
         """
         cost0, cost1, planes = grid_columns(unary, weights, neighbors, seeds)
         if not (energy := cls.__new__(cls))._share(cost0, cost1, planes):
@@ -250,6 +322,7 @@ class Energy:
 
     @cached_property
     def pairs(self) -> Pairs:
+        """Internal: the edges as a list."""
         assert self.planes is not None
         types = (np.dtype(np.int32),) * 2 + (self.planes.forward.dtype,) * 2
         require_memory(self.edge_count * sum(dtype.itemsize for dtype in types), "the grid's edge list")
@@ -261,6 +334,7 @@ class Energy:
 
     @cached_property
     def edge_index(self) -> EdgeIndex:
+        """Internal: what finds an edge of planes by its number."""
         assert self.planes is not None
         return EdgeIndex(self.planes)
 
@@ -282,10 +356,12 @@ class Energy:
 
     @property
     def node_count(self) -> int:
+        """The number of nodes, n."""
         return self.cost0.size
 
     @property
     def edge_count(self) -> int:
+        """The number of edges, m."""
         return self.planes.edge_count() if self.planes else self.pairs.tail.size
 
     @property
@@ -295,14 +371,17 @@ class Energy:
 
     @cached_property
     def unary(self) -> np.ndarray:
+        """The node costs, (n, 2)."""
         return frozen(np.stack((self.cost0, self.cost1), axis=1))
 
     @cached_property
     def edges(self) -> np.ndarray:
+        """The ends of each edge, (m, 2)."""
         return frozen(np.stack(self.pairs[:2], axis=1))
 
     @cached_property
     def pairwise(self) -> np.ndarray:
+        """The tables, (m, 4)."""
         return frozen(np.stack(self.pairs.tables(), axis=1))
 
     @property
@@ -318,7 +397,27 @@ class Energy:
         return ids
 
     def evaluate(self, labels: ArrayLike) -> Number:
-        """The energy of a labelling, flat or in the grid's shape: exact for integers, accurately summed for floats."""
+        """The energy of a labelling: exact for integers, accurately summed for floats.
+
+        Parameters
+        ----------
+        labels : array_like of 0 and 1
+            Flat, or in the grid's shape.
+
+        Returns
+        -------
+        int or float
+
+        Raises
+        ------
+        InputError
+            For another shape or another label.
+
+        Examples
+        --------
+        >>> pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]).evaluate([0, 1])
+        3
+        """
         given = np.asarray(labels)
         if given.size != self.node_count or (given.ndim > 1 and self.shape not in (None, given.shape)):
             raise InputError(f"labels of the shape {given.shape} do not fit {self.shape or self.node_count} nodes")

@@ -3,7 +3,8 @@
 import contextlib
 import importlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Self
 
 
@@ -24,6 +25,7 @@ class InfeasibleError(InputError):
 
     @classmethod
     def at(cls, node: int) -> Self:
+        """Internal: the error for a node that may have neither label."""
         error = cls(f"infeasible: hard constraints allow node {node} neither label; make one of its costs finite")
         error.node = node
         return error
@@ -71,8 +73,24 @@ def naming(source: object) -> Iterator[None]:
             raise InputError("out of memory; use a larger machine or a smaller instance") from None
 
 
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
+@contextlib.contextmanager
+def warnings_to(listener: Callable[[str], object]) -> Iterator[None]:
+    """For this thread's warnings alone. Python's own hook belongs to the whole process."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str) -> None:
-    warnings.warn(visible(message), InputWarning, stacklevel=3)
+    if listener := _listener.get():
+        listener(visible(message))
+    else:
+        warnings.warn(visible(message), InputWarning, stacklevel=3)
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -12,6 +12,7 @@ MAX_NODES = 700_000_000  # three 32-bit bucket entries a level are indexed in 32
 MAX_EDGES = 1_000_000_000  # so are two arcs an edge
 MAX_LINE_BYTES = 1 << 20
 MAX_NESTING = 4  # archives and compressions inside one another
+LIBRARY_BYTES = 140_000_000  # of address space, to load NumPy and HDF5
 _ALWAYS_FITS = 1 << 26
 SYSTEM = Path("/")
 _MEMORY_FILES = (
@@ -28,19 +29,28 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} PB"
 
 
+def _lines(path: Path) -> list[str]:
+    """The names of processes and groups may hold any bytes."""
+    return os.fsdecode(path.read_bytes()).split("\n")
+
+
 def _fields(path: Path) -> dict[str, int]:
     """The numbers of a Linux status file, by name."""
-    rows = (line.replace(":", " ").split() for line in path.read_text().splitlines())
-    return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
+    rows = (line.replace(":", " ").split() for line in _lines(path))
+    return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
 
 
 def _group_folders(controller: str) -> Iterator[Path]:
     """Where Linux may describe this process's control group and those above it, in either version."""
-    for line in (SYSTEM / "proc/self/cgroup").read_text().splitlines():
-        _, controllers, name = line.split(":", 2)
+    top = SYSTEM / "sys/fs/cgroup"
+    for _, controllers, name in (
+        parts for line in _lines(SYSTEM / "proc/self/cgroup") if len(parts := line.split(":", 2)) == 3
+    ):
         if not controllers or controller in controllers.split(","):
-            group = Path(name.lstrip("/"))
-            yield from (SYSTEM / "sys/fs/cgroup" / controllers / part for part in (group, *group.parents))
+            group, mounts = Path(name.lstrip("/")), [""]
+            if controllers:  # version 1 mounts them in any order
+                mounts = [mount for mount in os.listdir(top) if controller in mount.split(",")]
+            yield from (top / mount / part for mount in mounts for part in (group, *group.parents))
 
 
 def _group_room() -> list[int]:
@@ -68,19 +78,26 @@ def cpu_quota() -> int:
     return min(cores)
 
 
-def available_memory() -> int:
-    """The bytes that this process can still take, as far as the system tells."""
+def address_room() -> int:
+    """What `ulimit -v` and `ulimit -d` leave."""
     room = [1 << 62]
-    with contextlib.suppress(OSError, ValueError, AttributeError):
-        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(OSError, KeyError, ValueError, ImportError):
         import resource
 
-        room.append(1024 * _fields(SYSTEM / "proc/meminfo")["MemAvailable"])
-        status = _fields(SYSTEM / "proc/self/status")
         for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room.append(cap - 1024 * status[used])
+                room.append(cap - 1024 * _fields(SYSTEM / "proc/self/status")[used])
+    return min(room)
+
+
+def available_memory() -> int:
+    """The bytes that this process can still take, as far as the system tells."""
+    room = [address_room()]
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError, KeyError):
+        room.append(1024 * _fields(SYSTEM / "proc/meminfo")["MemAvailable"])
+    with contextlib.suppress(OSError):
         room += _group_room()
     return max(0, min(room))
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..formats.energy import Energy, Pairs
 
+DUST = 1e-9  # of a flow: what the rounding of floats may leave beside it
+
 
 def residual_graph(energy: Energy, flows: tuple[Pairs, np.ndarray] | None, segments: list[bool]) -> Any:
     """`flows` are the edges that were solved, and the flow on each."""
@@ -19,15 +21,22 @@ def residual_graph(energy: Energy, flows: tuple[Pairs, np.ndarray] | None, segme
         [(tail, head, forward), (head, tail, backward)],
         np.subtract(energy.cost1, energy.cost0, dtype=number),
     )
+    through = np.zeros(nodes)
     if flows:
         (tail, head), flow = flows[0][:2], flows[1]
         arcs += [(tail, head, -flow), (head, tail, flow)]
         np.add.at(excess, head, flow)
         np.subtract.at(excess, tail, flow)
+        through = np.bincount(tail, abs(flow), nodes) + np.bincount(head, abs(flow), nodes)
     tails, heads, amounts = map(np.concatenate, zip(*arcs, strict=True))
     keys, places = np.unique(tails.astype(np.int64) * nodes + heads, return_inverse=True)
     residuals: np.ndarray = np.zeros(keys.size, number)
     np.add.at(residuals, places, amounts)
+    if flows and not energy.is_integer:  # the cut is full, and so is an arc whose flow is its capacity but for rounding
+        sink_side, (first, second) = np.array(segments, bool), np.divmod(keys, max(1, nodes))
+        carried = np.bincount(places[places.size - 2 * flow.size :], np.tile(abs(flow), 2), keys.size)
+        residuals[(residuals <= DUST * carried) | (sink_side[second] & ~sink_side[first])] = 0
+        excess[(abs(excess) <= DUST * through) | np.where(sink_side, excess > 0, excess < 0)] = 0
 
     graph = networkx.DiGraph()
     graph.add_nodes_from((node, {"segment": int(segment)}) for node, segment in enumerate(segments))

@@ -1,6 +1,7 @@
 """Converting a file, a folder or an archive of instances, one instance in memory at a time."""
 
 import contextlib
+import itertools
 import os
 import re
 from collections.abc import Iterator
@@ -70,6 +71,7 @@ class Converter:
 
     def __post_init__(self) -> None:
         self.taken: set[Path] = set()
+        self.numbers: dict[tuple[Path, str], Iterator[int]] = {}
         if self.compact:
             catalog.require_compact_format(self.format_name)
 
@@ -83,11 +85,8 @@ class Converter:
         folders = [part for name in names[:-1] for part in _safe_parts(stem_of(name))]
         *more, leaf = _safe_parts(names[-1]) or ["instance"]
         folder, suffix = self.target.joinpath(*folders, *more), catalog.SUFFIXES[self.format_name][0]
-        choices = (
-            stem_of(leaf),
-            uncompressed_name(leaf),
-            *(f"{stem_of(leaf)}-{n}" for n in range(2, len(self.taken) + 3)),
-        )
+        numbers = self.numbers.setdefault((folder, stem_of(leaf)), itertools.count(2))
+        choices = itertools.chain((stem_of(leaf), uncompressed_name(leaf)), (f"{stem_of(leaf)}-{n}" for n in numbers))
         target = next(path for stem in choices if (path := folder / f"{stem}{suffix}") not in self.taken)
         if not real(target).is_relative_to(real(self.target)):
             raise InputError(f"{target} is a link that leads out of {self.target}; remove it")
@@ -152,7 +151,7 @@ class Converter:
                         continue
                     if member.inside and is_solution(own_name):
                         with naming(name):
-                            optima[key] = read_solution(member.open())
+                            optima[key] = read_solution(member.open(), name)
                         if key in written and (optimum := optima[key]) is not None:
                             self._add_optimum(written[key], optimum)
                         continue

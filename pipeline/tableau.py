@@ -104,7 +104,32 @@ def tableau_simplex(
     basis: Sequence[int] | None = None,
     show: Callable[[Tableau], object] | None = None,
 ) -> TableauResult:
-    """Minimise `costs · x` subject to `matrix · x = values` and `x ≥ 0`. `show=print` prints each tableau."""
+    """Minimise `costs · x` subject to `matrix · x = values` and `x ≥ 0`, as a textbook does, for study.
+
+    Parameters
+    ----------
+    costs : array_like, shape (n,)
+    matrix : array_like, shape (m, n)
+    values : array_like, shape (m,)
+    basis : sequence of int
+        The columns of a feasible basis to start from.
+    show : callable, optional
+        Gets each tableau as text; `print` will do.
+
+    Returns
+    -------
+    TableauResult
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, or a basis that is none.
+
+    Examples
+    --------
+    >>> [float(value) for value in pivotcut.tableau_simplex([-1, 0], [[1, 1]], [2], [1]).x]
+    [2.0, 0.0]
+    """
     costs, values = np.asarray(costs, float), np.asarray(values, float)
     if (size := (values.size + 1) * (costs.size + values.size + 1)) > MAX_ENTRIES:
         raise InputError(f"a tableau of {size:,} entries is too large: the limit is {MAX_ENTRIES:,}; use an LP solver")

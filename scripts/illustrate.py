@@ -13,16 +13,16 @@ from skimage import data
 import pivotcut
 from pivotcut.formats.instances.images import read_image
 from pivotcut.pipeline import pictures
-from pivotcut.pipeline.reductions import segment
+from pivotcut.pipeline.segment import model, overlays, photographs
 
 EXAMPLES, PICTURES = Path(__file__).parent.parent / "examples", Path(__file__).parent.parent / "docs" / "pictures"
 STROKES = {
-    segment.OBJECT_COLOR: [
+    photographs.OBJECT_COLOR: [
         [(185, 110), (230, 45), (330, 50), (390, 110), (290, 140), (215, 265), (300, 250), (365, 285), (440, 240)],
         [(150, 130), (105, 210), (150, 310), (270, 365), (400, 335), (460, 230), (425, 140)],
         [(410, 78), (403, 125)],
     ],
-    segment.BACKGROUND_COLOR: [
+    photographs.BACKGROUND_COLOR: [
         [(20, 20), (130, 60), (50, 180), (65, 300), (120, 365), (190, 385), (250, 397), (330, 397), (400, 372)],
         [(200, 8), (400, 20), (470, 120), (510, 250), (440, 380), (580, 380), (580, 30)],
     ],
@@ -47,10 +47,13 @@ def coffee_files() -> None:
         for line in lines:
             ImageDraw.Draw(scribbles).line(line, color, width=6, joint="curve")
     scribbles.save(EXAMPLES / "coffee-scribbles.png", optimize=True)
-    energy = segment.segmentation_energy(photo, segment.seeds_from(np.asarray(scribbles), photo), 50)
-    mask = pivotcut.solve(energy).labels.view(bool)
+    seeds = photographs.seeds_from(np.asarray(scribbles), photo).classes
+    mask = pivotcut.solve(photographs.energy(photo, seeds, 50, False)).labels
+    model.keep_seeded(mask[None], seeds, False)
     marked = np.asarray(Image.alpha_composite(Image.fromarray(photo), scribbles))[..., :3]
-    Image.fromarray(np.hstack((marked, segment.overlay(photo, mask)))).save(PICTURES / "segment.jpg", quality=85)
+    Image.fromarray(np.hstack((marked, overlays.on_photograph(photo, mask, 0 * mask, False)))).save(
+        PICTURES / "segment.jpg", quality=85
+    )
 
 
 def pivot_pictures() -> None:

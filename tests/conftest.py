@@ -103,12 +103,14 @@ def cli(capfd, monkeypatch, tmp_path):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["pivotcut", *map(str, arguments)])
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+        streams = sys.stdout, sys.stderr
         capfd.readouterr()
         try:
             with warnings.catch_warnings(), pytest.raises(SystemExit) as ended:
                 main()
         finally:
+            sys.stdout, sys.stderr = streams
             for number, handler in handlers.items():
                 signal.signal(number, handler)
         return Ran(ended.value.code or 0, *capfd.readouterr())

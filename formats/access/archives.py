@@ -219,3 +219,12 @@ def members(path: Path, progress: Progress | None = None) -> Generator[Member, N
 
 def member_name(path: object, inside: tuple[str, ...]) -> str:
     return "::".join((str(path), *inside))
+
+
+def split_member(path: Path) -> tuple[Path, str | None]:
+    """The archive and what follows its `::`, for a name that `member_name` gave. A file of that very name wins."""
+    parts = str(path).split("::")
+    for count in range(len(parts) - 1, 0, -1) if not os.path.lexists(path) else ():
+        if os.path.isfile(archive := "::".join(parts[:count])):
+            return Path(archive), "::".join(parts[count:])
+    return path, None

@@ -1,10 +1,14 @@
 """Writing files so that a name never stands for less than a whole one."""
 
 import contextlib
+import errno
+import hashlib
+import itertools
 import os
 import secrets
 import shutil
 import stat
+import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -12,10 +16,12 @@ from typing import TypeVar
 
 from ..errors import InputError, OutputError, naming
 from ..progress import after_each_step
-from .paths import PARTIAL, real, shortened
+from . import locks
+from .paths import PARTIAL, as_path, real, shortened
 
 T = TypeVar("T")
 SECONDS_UNSYNCED = 0.25
+_claims: set[tuple[int, int, Path]] = set()  # by process and thread
 
 
 @contextlib.contextmanager
@@ -40,19 +46,57 @@ def partial_name(path: Path) -> Path:
     return real(path).with_name(f"{_partial_prefix(real(path))}{secrets.token_hex(4)}{PARTIAL}")
 
 
-def _beside(path: Path) -> tuple[Path, Path]:
-    """The file that a path leads to, and a new empty one in its folder, which no more people can read."""
+@contextlib.contextmanager
+def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """The file that a path leads to, and a new empty one in its folder, which no more people can read.
+
+    Writers take the first name that no living one has, so each clears what a killed one left.
+    """
     target, mode = real(path), 0o666
     with contextlib.suppress(FileNotFoundError):
         if not stat.S_ISREG(mode := os.stat(path).st_mode):
             raise OutputError("cannot write: it is a folder or a device; give the name of a file")
-    (partial := partial_name(target)).touch(mode & 0o777 | 0o600, exist_ok=False)
-    return target, partial
+    for number in itertools.count():
+        partial = target.with_name(f"{_partial_prefix(target)}{number:08x}{PARTIAL}")
+        if (handle := locks.create_held(partial, mode & 0o777 | 0o600)) is not None:
+            break
+    try:
+        yield target, partial
+    finally:
+        locks.release(handle, partial)
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
-    with writing(Path(path)):
-        _beside(Path(path))[1].unlink()
+    with writing(as_path(path)), _beside(Path(path)):
+        pass
+
+
+@contextlib.contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Refuses if another process or thread is the file's writer."""
+    target, handle = real(path), None
+    tag = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]  # long names differ past the prefix
+    lock, claim = (
+        target.with_name(f"{_partial_prefix(target)}{tag}{PARTIAL}"),
+        (os.getpid(), threading.get_ident(), target),
+    )
+    if claim in _claims:
+        yield
+        return
+    with writing(path):
+        try:
+            if (handle := locks.create_held(lock, 0o666)) is None:
+                raise InputError("it is in use: another run is saving there; wait for that, or choose another file")
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # a full disk must not keep a run from its answer
+                raise
+    try:
+        _claims.add(claim)
+        yield
+    finally:
+        _claims.discard(claim)
+        if handle is not None:
+            locks.release(handle, lock)
 
 
 def require_distinct(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
@@ -82,11 +126,19 @@ def _keep_access(target: Path, partial: Path) -> None:
         partial.chmod(stat.S_IMODE(old.st_mode))
 
 
+def sync_handle(handle: int) -> None:
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems have no such call
+            raise
+
+
 def sync(path: Path) -> None:
     if os.name == "posix" or path.is_file():  # elsewhere a folder cannot be opened
         handle = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
         try:
-            os.fsync(handle)
+            sync_handle(handle)
         finally:
             os.close(handle)
 
@@ -107,27 +159,25 @@ def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A file to fill, which is synced and takes the name `path` if all goes well, and is removed if not."""
-    with writing(path):
-        target, partial = _beside(path)
-        try:
-            with _synced_as_it_grows(partial):
-                yield partial
-            sync(partial)
-            _keep_access(target, partial)
-            partial.replace(target)
+    with writing(path), _beside(path) as (target, partial):
+        with _synced_as_it_grows(partial):
+            yield partial
+        sync(partial)
+        _keep_access(target, partial)
+        partial.replace(target)
+        with contextlib.suppress(PermissionError):  # a folder that may be written and not listed
             sync(target.parent)
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def remove_partials(path: Path) -> None:
-    """Remove what killed writers of `path` left behind."""
+    """Remove all that killed writers of `path` left behind. It lists the folder, so a command does it once."""
     target = real(path)
     prefix = _partial_prefix(target)
-    for name in os.listdir(target.parent):
-        if name.startswith(prefix) and name.endswith(PARTIAL) and len(name) == len(prefix) + 8 + len(PARTIAL):
-            with contextlib.suppress(OSError):  # another writer has it open, or has just renamed it
-                (shutil.rmtree if os.path.isdir(target.parent / name) else os.unlink)(target.parent / name)
+    with contextlib.suppress(OSError):
+        for name in os.listdir(target.parent):
+            if name.startswith(prefix) and name.endswith(PARTIAL) and len(name) == len(prefix) + 8 + len(PARTIAL):
+                shutil.rmtree(target.parent / name, ignore_errors=True)
+                locks.remove_if_abandoned(target.parent / name)
 
 
 def by_suffix(path: Path, choices: Mapping[str, T], what: str) -> T:

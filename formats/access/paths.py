@@ -3,10 +3,19 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ..errors import InputError
 
 PARTIAL = ".partial"  # ends the name of an output that is not whole yet
 PENDING = ".journal"  # ends that of the rows that a batch has yet to put into its table
 LeftOut = Callable[[object, str], object]  # told a name, and why it is passed over
+
+
+def as_path(given: Any, name: str = "the path") -> Path:
+    if not isinstance(given, str | os.PathLike) or "\0" in os.fsdecode(given):
+        raise InputError(f"{name} must be a file's name, as a str or a Path, not {given!r}")
+    return Path(os.fsdecode(given))
 
 
 def real(path: str | os.PathLike[str]) -> Path:

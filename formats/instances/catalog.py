@@ -1,13 +1,14 @@
 """Reading an instance from any file, and writing one in the format that a suffix names."""
 
+import collections
 import contextlib
 import os
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..access.archives import Member, Progress, member_name, members
+from ..access.archives import Member, Progress, member_name, members, split_member
 from ..access.atomic import atomic, by_suffix
-from ..access.paths import is_clutter
+from ..access.paths import as_path, is_clutter
 from ..arrays import Number
 from ..energy import Energy
 from ..errors import InputError, NotAnInstanceError, naming, warn
@@ -68,7 +69,8 @@ def read_member(member: Member, name: str) -> Instance:
 
 
 def read_instance(path: Path, progress: Progress | None = None) -> Instance:
-    """The one instance in a file or an archive, with the optimum of a `.sol` in the archive or beside the file."""
+    """The one instance in a file or an archive, or `archive::member`, with the optimum of its `.sol`."""
+    (path, wanted), seen = split_member(path), collections.Counter[str]()
     found: dict[tuple[str, ...], Instance] = {}
     solutions: dict[tuple[str, ...], Number | None] = {}
     with naming(path), contextlib.closing(members(path, progress)) as contents:
@@ -79,7 +81,11 @@ def read_instance(path: Path, progress: Progress | None = None) -> Instance:
             try:
                 with naming(name):
                     if member.inside and is_solution(member.inside[-1]):
-                        solutions[solution_key(member.inside)] = read_solution(member.open())
+                        if not wanted or solution_key(member.inside)[-1] in wanted:
+                            solutions[solution_key(member.inside)] = read_solution(member.open(), name)
+                        continue
+                    seen[own := str(PurePosixPath("::".join(member.inside)))] += 1
+                    if wanted and str(PurePosixPath(wanted)) != own + f"::{seen[own]}" * (seen[own] > 1):
                         continue
                     if member.inside and member.inside[-1].lower().endswith(EVIDENCE):
                         warn_of_evidence(member.open(), name)
@@ -87,23 +93,45 @@ def read_instance(path: Path, progress: Progress | None = None) -> Instance:
                     format_name, read_rest = identify(member.open(), name)
                     if found:
                         raise InputError(
-                            "the archive holds several instances; use 'pivotcut convert' or 'pivotcut batch'"
+                            "the archive holds several instances; name one as ARCHIVE::MEMBER, "
+                            "or use 'pivotcut convert' or 'pivotcut batch'"
                         )
                     found[solution_key(member.inside)] = Instance(read_rest(), format_name)
             except NotAnInstanceError:
                 if not member.inside or claims_to_be_instance(member.inside[-1]):
                     raise
         if not found:
-            raise InputError("the archive holds no instance")
+            raise InputError("the archive holds no instance" + f" named {wanted}" * bool(wanted))
     ((key, (energy, format_name)),) = found.items()
-    beside = None if key in solutions else solution_beside(path)
+    beside = None if key in solutions or wanted else solution_beside(path)
     expected = read_solution_file(beside) if beside else solutions.get(key)
     return Instance(energy if expected is None else energy.annotated(expected=expected), format_name)
 
 
 def read(path: str | os.PathLike[str]) -> Energy:
-    """The energy in a file of any supported format, which is told from the content."""
-    return read_instance(Path(path)).energy
+    """The energy in a file of any supported format, which is told from the content.
+
+    Parameters
+    ----------
+    path : path
+        It may be compressed, an archive with one instance, or `archive::member`.
+
+    Returns
+    -------
+    Energy
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or no instance. The message names the line.
+
+    Examples
+    --------
+    >>> pivotcut.write(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), "pair.txt")
+    >>> pivotcut.read("pair.txt").unary.tolist()
+    [[0, 5], [4, 0]]
+    """
+    return read_instance(as_path(path)).energy
 
 
 def _stored(energy: Energy, path: Path, compact: bool) -> Stored:
@@ -145,8 +173,25 @@ def write_as(energy: Energy, path: Path, format_name: str, compact: bool = False
 
 
 def write(energy: Energy, path: str | os.PathLike[str], compact: bool = False) -> None:
-    """Write an energy as the suffix says: .h5, .arrow, .parquet, .max (DIMACS) or .txt (thesis text).
+    """Write an energy. The name never stands for less than a whole file.
 
-    `compact` stores a lattice as planes of weights with no edge list, in the first three.
+    Parameters
+    ----------
+    energy : Energy
+    path : path
+        Its suffix picks the format: .h5, .arrow, .parquet, .max (DIMACS) or .txt (thesis text).
+    compact : bool, optional
+        Store a lattice as planes of weights with no edge list, in the first three formats.
+
+    Raises
+    ------
+    InputError
+        If the format cannot hold the energy, or the file cannot be written.
+
+    Examples
+    --------
+    >>> pivotcut.write(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), "pair.h5")
+    >>> pivotcut.read("pair.h5").edge_count
+    1
     """
-    write_as(energy, Path(path), by_suffix(Path(path), FORMAT_OF_SUFFIX, "an instance"), compact)
+    write_as(energy, as_path(path), by_suffix(as_path(path), FORMAT_OF_SUFFIX, "an instance"), compact)

@@ -28,10 +28,10 @@ from .thesis_text import ThesisReader
 
 _LINE_START = rb"(?:^|(?<=[\r\n]))[ \t\v\f]*"
 _ANY_LINE = re.compile(_LINE_START + rb"([^\s#%cC][^\r\n]*)")
-_KNOWN_START = re.compile(rb"(p\s+\w+|[nae]\s+[-+]?\d+)\s|(nodes|edges|labels|type)\s*=|(markov|bayes)(\s|$)", re.I)
+_KNOWN_START = re.compile(rb"(p\s+\w+|[nae]\s+[-+]?\d+)\s|(nodes|edges|labels|type)\s*=|(markov|bayes)(\s|#|$)", re.I)
 _MARKS = {
     "thesis": rb"(?:nodes|edges|labels|type)[ \t]*=|e[ \t]",
-    "uai": rb"(?:markov|bayes)\s",
+    "uai": rb"(?:markov|bayes)[\s#]",
     "dimacs": rb"n[ \t]+\S+[ \t]+[st]\s",
     "either": rb"a(?:[ \t]+\S+){3}[ \t]*[\r\n]",  # DIMACS, unless the other lines are those of IBFS
     "ibfs": rb"a(?:[ \t]+\S+){4}",
@@ -42,6 +42,7 @@ _TELLING_LINE = re.compile(
 )
 _PROBLEM_LINE = re.compile(_LINE_START + rb"p[ \t]", re.I)
 _BARE_PROBLEM_LINE = re.compile(_LINE_START + rb"p[ \t]+\d", re.I)
+_OTHER_PROBLEM = re.compile(rb"p[ \t]+([a-z]+)[ \t]", re.I)
 _NODE_LINE = re.compile(_LINE_START + rb"n(?:[ \t]+\S+){3}", re.I)
 _MOST_BLOCKS_TO_TELL = 64
 _READERS: dict[str, type[RecordReader]] = {"thesis": ThesisReader, "dimacs": DimacsReader, "ibfs": IbfsReader}
@@ -57,6 +58,11 @@ def _text_format(source: Iterator[Block], held: list[Block]) -> str:
                 raise NotAnInstanceError(
                     f"line {block.line_at(first.start())} is {shown(first[1])}, which starts no known format; "
                     "give thesis text, DIMACS, IBFS, UAI, .bbk, .bq, or a file that pivotcut wrote"
+                )
+            if (other := _OTHER_PROBLEM.match(first[1])) and other[1].lower() != b"max":
+                raise InputError(
+                    f"line {block.line_at(first.start())} is {shown(first[1])}, which is another DIMACS problem; "
+                    "give a maximum flow, with the line 'p max NODES ARCS'"
                 )
             started = True
         if (telling := _TELLING_LINE.search(block.text)) and telling.lastgroup != "either":

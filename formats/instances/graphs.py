@@ -1,11 +1,13 @@
-"""Matrices and NetworkX graphs as arcs, and answers in their own terms. Neither SciPy nor NetworkX is imported."""
+"""Matrices, pandas tables and NetworkX graphs as arcs, and answers in their own terms. No such library is imported."""
 
+import decimal
 import itertools
 import math
 import numbers
-import operator
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,20 @@ import numpy as np
 from ..errors import InputError
 from ..limits import check_size
 
+Capacity = Hashable | Callable[[Any, Any, Any], Any]
+
 
 class UserGraph(ABC):
-    """`tail` and `head` are int32. `capacities` are int32, int64, float64, or Python's integers, perhaps beside inf."""
+    """`tail` and `head` are int32. `capacities` are int32, int64, float64, or Python's integers, perhaps beside inf.
+
+    Fractions and decimals are held as whole numbers of their common `unit`.
+    """
 
     nodes: int
     tail: np.ndarray
     head: np.ndarray
     capacities: np.ndarray
+    unit: Fraction | Decimal | None = None
 
     @abstractmethod
     def name(self, node: int) -> Any: ...
@@ -38,20 +46,44 @@ class UserGraph(ABC):
     @abstractmethod
     def flow(self, amounts: np.ndarray) -> Any: ...
 
+    def in_own_numbers(self, amounts: Any) -> Any:
+        with decimal.localcontext(prec=decimal.MAX_PREC):
+            whole = amounts.astype(object) if isinstance(amounts, np.ndarray) and self.unit else amounts
+            return amounts if self.unit is None else whole * self.unit
+
     def arc_name(self, arc: int) -> str:
         return f"({self.name(int(self.tail[arc]))!r}, {self.name(int(self.head[arc]))!r})"
 
     def _refuse(self, arc: int, value: Any) -> InputError:
         return InputError(f"the edge {self.arc_name(arc)} has the capacity {value!r}; it must be a number, not below 0")
 
+    def _in_units(self, values: list[Any], kinds: set[type]) -> list[Any]:
+        """A float among them counts as the fraction that it is."""
+        for arc, value in enumerate(values):
+            if (value.is_nan() if isinstance(value, Decimal) else value != value) or value < 0:
+                raise self._refuse(arc, value)
+        plain = (value.item() if isinstance(value, np.generic) else value for value in values)
+        exact = [math.inf if value == math.inf else Fraction(value) for value in plain]
+        scale = math.lcm(*{value.denominator for value in exact if isinstance(value, Fraction)})
+        self.unit = Fraction(1, scale)
+        if Fraction not in kinds:
+            places = next(places for places in itertools.count() if 10**places % scale == 0)
+            self.unit, scale = Decimal((0, (1,), -places)), 10**places
+        return [int(value * scale) if isinstance(value, Fraction) else value for value in exact]
+
     def _of_objects(self, values: list[Any]) -> np.ndarray:
         """Integers stay exact beside inf, whatever their size."""
         kinds = set(map(type, values))
-        if wrong := {kind for kind in kinds if not issubclass(kind, numbers.Real | np.bool_)}:
+        if wrong := {kind for kind in kinds if not issubclass(kind, numbers.Real | np.bool_ | Decimal)}:
             raise self._refuse(*next(item for item in enumerate(values) if type(item[1]) in wrong))
+        if any(issubclass(kind, Fraction | Decimal) for kind in kinds):
+            kinds = set(map(type, values := self._in_units(values, kinds)))
         items, inexact = np.array(values, object), {kind for kind in kinds if not issubclass(kind, numbers.Integral)}
         if inexact and (inexact == kinds or not set(map(type, items[items != math.inf])).isdisjoint(inexact)):
-            return items.astype(np.float64)
+            whole = (value for value in values if isinstance(value, numbers.Integral)) if inexact != kinds else ()
+            if max(map(abs, map(int, whole)), default=0) <= 2**53:
+                return items.astype(np.float64)
+            return self._of_objects(self._in_units(values, {Fraction}))  # a float would drop an integer's digits
         if kinds - {int, float}:
             items[items != math.inf] = list(map(int, items[items != math.inf]))
         try:
@@ -73,13 +105,22 @@ class UserGraph(ABC):
             raise self._refuse(arc := int(usable.argmin()), self.capacities[arc : arc + 1].tolist()[0])
 
 
+def _summed(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, side: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell once, in Python's numbers."""
+    cells, places = np.unique(rows.astype(np.int64) * side + columns, return_inverse=True)
+    np.add.at(sums := np.zeros(cells.size, object), places, values.astype(object))
+    return cells // side, cells % side, sums
+
+
 class Matrix(UserGraph):
     """Entry (u, v) is the capacity from u to v."""
 
     def __init__(self, given: Any) -> None:
         self.sparse = given if hasattr(given, "tocoo") else None
         try:
-            matrix = np.asarray(given) if self.sparse is None else given
+            matrix = self._dense(given) if self.sparse is None else given
         except ValueError:
             matrix = np.empty(0)
         if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -88,7 +129,8 @@ class Matrix(UserGraph):
         check_size(matrix.shape[0], 0)
         self.nodes = matrix.shape[0]
         if self.sparse is None:
-            values = matrix[tuple(ends := list(np.nonzero(matrix)))]
+            present = matrix != 0 if matrix.dtype == object else matrix  # None is no number, and not 0
+            values = matrix[tuple(ends := list(np.nonzero(present)))]
         else:
             *ends, values = self._entries(given)
         self.tail, self.head = (end.astype(np.int32) for end in ends)
@@ -96,9 +138,22 @@ class Matrix(UserGraph):
             raise InputError("the matrix has an index outside its shape")
         self._adopt(values)
 
+    @staticmethod
+    def _dense(given: Any) -> np.ndarray:
+        """A masked entry is no edge. NumPy would round a list's largest integers."""
+        matrix = given.filled(0) if isinstance(given, np.ma.MaskedArray) else given
+        if isinstance(given, list | tuple):
+            matrix = [row.filled(0) if isinstance(row, np.ma.MaskedArray) else row for row in given]
+            if (found := np.asarray(matrix)).dtype.kind == "f" and (abs(found[found < np.inf]) >= 2**53).any():
+                return np.array(matrix, object)
+        return np.asarray(matrix)
+
     def _entries(self, given: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         matrix = given if given.format == "csr" else given.tocoo()
         if matrix.dtype.kind in "if" and matrix.data.min(initial=0) < 0:  # repeats are judged by their sum
+            if matrix.dtype.kind == "i" and (abs(matrix.data.astype(float)).sum() >= 2**62):
+                entries = matrix.tocoo()
+                return _summed(entries.row, entries.col, entries.data, self.nodes)
             (matrix := matrix.astype(np.result_type(matrix.dtype, np.int64))).sum_duplicates()
         if matrix.format != "csr":
             return matrix.row, matrix.col, matrix.data
@@ -109,8 +164,12 @@ class Matrix(UserGraph):
         return node
 
     def ids(self, given: Any, end: str) -> np.ndarray:
+        if np.ma.is_masked(given):
+            given = given.filled(False) if given.dtype == bool else given.compressed()
         ids = np.asarray(list(given) if isinstance(given, set | frozenset) else given).ravel()
         ids = np.flatnonzero(ids) if ids.dtype == bool and ids.size == self.nodes else ids
+        if ids.dtype.kind in "iu" and ids.size == self.nodes > 2 and ids.min() >= 0 and np.isin(ids, (0, 1, 255)).all():
+            raise InputError(f"the {end} looks like a mask, but holds integers; give it as bool, or give the indices")
         if ids.size and ids.dtype.kind not in "iu":
             raise InputError(f"the {end} must be a node's index, several, or a mask of all nodes, not {given!r}")
         if (outside := (ids < 0) | (ids >= self.nodes)).any():
@@ -130,27 +189,22 @@ class Matrix(UserGraph):
         if self.sparse is None:
             (matrix := np.zeros((self.nodes,) * 2, amounts.dtype))[self.tail, self.head] = amounts
             return matrix
-        amounts = amounts.astype(np.uint64) if amounts.dtype == object else amounts
-        return type(self.sparse.tocoo())((amounts, (self.tail, self.head)), shape=self.sparse.shape).tocsr()
+        rows, columns = self.tail, self.head
+        if amounts.dtype == object:
+            rows, columns, amounts = _summed(rows, columns, amounts, self.nodes)
+            if (most := amounts.max(initial=0)) >= 2**64 or not isinstance(most, numbers.Integral):
+                (matrix := np.zeros((self.nodes,) * 2, object))[rows, columns] = amounts  # SciPy has no such type
+                return matrix
+            amounts = amounts.astype(np.uint64)
+        return type(self.sparse.tocoo())((amounts, (rows, columns)), shape=self.sparse.shape).tocsr()
 
 
-class NetworkXGraph(UserGraph):
-    """An undirected edge is an arc each way."""
+class NamedGraph(UserGraph):
+    """Its nodes have names, and its answers are sets and dicts of those."""
 
-    def __init__(self, graph: Any, capacity: Hashable) -> None:
-        adjacency, self.directed = dict(graph.adjacency()), graph.is_directed()
-        self.names, self.nodes, chained = list(adjacency), len(adjacency), itertools.chain.from_iterable
-        self.index = dict(zip(self.names, itertools.count()))
-        self.tail = np.arange(self.nodes, dtype=np.int32).repeat(
-            np.fromiter(map(len, adjacency.values()), np.int64, self.nodes)
-        )
-        self.head = np.fromiter(map(self.index.__getitem__, chained(adjacency.values())), np.int32, self.tail.size)
-        attributes = list(chained(map(operator.methodcaller("values"), adjacency.values())))
-        if graph.is_multigraph():
-            counts = np.fromiter(map(len, attributes), np.int64, len(attributes))
-            self.tail, self.head = self.tail.repeat(counts), self.head.repeat(counts)
-            attributes = list(chained(map(operator.methodcaller("values"), attributes)))
-        self._adopt([each.get(capacity, math.inf) for each in attributes])
+    names: list[Any]
+    index: dict[Any, int]
+    directed = True
 
     def name(self, node: int) -> Any:
         return self.names[node]
@@ -188,5 +242,58 @@ class NetworkXGraph(UserGraph):
         return flow
 
 
-def user_graph(graph: Any, capacity: Hashable) -> UserGraph:
+class NetworkXGraph(NamedGraph):
+    """An undirected edge is an arc each way."""
+
+    def __init__(self, graph: Any, capacity: Capacity) -> None:
+        """A view's neighbours and keys are listed once: its own counts may include those that it hides."""
+        chained, self.directed = itertools.chain.from_iterable, graph.is_directed()
+        adjacency = {node: near if type(near) is dict else dict(near.items()) for node, near in graph.adjacency()}
+        self.names, self.nodes = list(adjacency), len(adjacency)
+        self.index = dict(zip(self.names, itertools.count()))
+        degrees = np.fromiter(map(len, adjacency.values()), np.int64, self.nodes)
+        self.tail = np.arange(self.nodes, dtype=np.int32).repeat(degrees)
+        self.head = np.fromiter(map(self.index.__getitem__, chained(adjacency.values())), np.int32, self.tail.size)
+        attributes = list(chained(map(dict.values, adjacency.values())))
+        if graph.is_multigraph():
+            bundles = [list(bundle.values()) for bundle in attributes]
+            counts = np.fromiter(map(len, bundles), np.int64, len(bundles))
+            self.tail, self.head, attributes = (
+                self.tail.repeat(counts),
+                self.head.repeat(counts),
+                list(chained(bundles)),
+            )
+        if callable(capacity):
+            values = [capacity(*ends, each) for ends, each in zip(self._ends(slice(None)), attributes, strict=True)]
+            shown = np.array([value is not None for value in values], bool)  # None hides an edge, as in NetworkX
+            self.tail, self.head = self.tail[shown], self.head[shown]
+            self._adopt(list(itertools.compress(values, shown)))
+        else:
+            self._adopt([each.get(capacity, math.inf) for each in attributes])
+
+
+class LabelledTable(NamedGraph):
+    """A pandas table, whose rows and columns are matched by their labels. A missing entry is no edge."""
+
+    def __init__(self, table: Any) -> None:
+        if not (table.index.is_unique and table.columns.is_unique):
+            raise InputError("a label occurs twice among the table's rows or columns; each must name one node")
+        self.names = list(dict.fromkeys([*table.index.tolist(), *table.columns.tolist()]))
+        self.nodes, self.index = len(self.names), dict(zip(self.names, itertools.count()))
+        if len({str(name) for name in self.names}) < self.nodes:
+            raise InputError("the table's rows and columns have labels of two types, such as 1 and '1'; make them one")
+        plain = len(set(table.dtypes)) == 1 and isinstance(table.dtypes.iloc[0], np.dtype)
+        cells = np.where(table.isna().to_numpy(), 0, (table if plain else table.astype(object)).to_numpy())
+        rows, columns = np.nonzero(cells != 0)
+        self.tail, self.head = (
+            rows.astype(np.int32),
+            np.array([*map(self.index.get, table.columns.tolist())], np.int32)[columns],
+        )
+        self._adopt(cells[rows, columns])
+
+
+def user_graph(graph: Any, capacity: Capacity) -> UserGraph:
+    if hasattr(graph, "iloc") and hasattr(graph, "columns"):
+        by_place = graph.index.tolist() == graph.columns.tolist() == list(range(len(graph)))
+        return Matrix(graph) if by_place and not graph.isna().any(axis=None) else LabelledTable(graph)
     return NetworkXGraph(graph, capacity) if hasattr(graph, "adjacency") else Matrix(graph)

@@ -37,14 +37,35 @@ def as_levels(values: np.ndarray, limits: tuple[float, float], top: int) -> np.n
     return np.nan_to_num(levels, copy=False, nan=0)
 
 
-def is_stack(path: Path) -> bool:
-    """Whether a TIFF file holds more than one picture, or one that only a reader of volumes can open."""
+def _opened(path: Path) -> tuple[str, np.ndarray] | None:
+    """The mode and the pixels of a file that holds one picture, which Pillow can read."""
     require_extra("plot", "PIL")
-    from PIL import Image
+    from PIL import Image, ImageOps
 
-    with open_input(path) as file, contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-        return bool(getattr(Image.open(file), "is_animated", False))
-    return True
+    with (
+        naming(path),
+        open_input(path) as file,
+        contextlib.suppress(Exception),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        if not getattr(image := Image.open(file), "is_animated", False):
+            return image.mode, np.asarray(ImageOps.exif_transpose(image))
+    return None
+
+
+def read_label_image(path: Path) -> np.ndarray | None:
+    """The values of a picture in grey. A palette's indices count too, if 0 is the commonest and no ink is blue."""
+    mode, pixels = _opened(path) or ("", np.empty(0))
+    if mode == "P":
+        has_blue = (abs(read_image(path)[..., :3] - np.array([0, 0, 255])).max(axis=-1) <= 70).any()
+        return pixels if not has_blue and np.bincount(pixels.ravel()).argmax() == 0 else None
+    return pixels if pixels.ndim == 2 else None
+
+
+def is_colour_picture(path: Path) -> bool:
+    """Three slices of small labels may be stored as colours, and are none."""
+    mode, pixels = _opened(path) or ("", np.empty(0))
+    return read_label_image(path) is None if mode == "P" else pixels.ndim == 3 and pixels.max() >= 128
 
 
 def read_image(path: Path) -> np.ndarray:

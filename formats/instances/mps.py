@@ -1,7 +1,6 @@
 """An energy's two linear programs in free MPS. docs/method.md states them."""
 
 import os
-from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..access.atomic import atomic
+from ..access.paths import as_path
 from ..access.text import write_lines
 from ..arrays import EXACT_IN_FLOAT, Number
 from ..energy import Energy
-from ..errors import warn
+from ..errors import InputError, warn
 from ..normal import normal_form, summed_pairs
 
 
@@ -78,8 +78,30 @@ def _write_columns(file: IO[bytes], family: Variables) -> None:
 
 
 def write_mps(energy: Energy, path: str | os.PathLike[str], *, reduced: bool = False) -> None:
-    """Write the full relaxation of any energy, or the reduced program of a submodular one, for an LP solver."""
-    with atomic(Path(path)) as partial, partial.open("wb") as file:
+    """Write an energy's linear program, for an LP solver.
+
+    Parameters
+    ----------
+    energy : Energy
+    path : path
+    reduced : bool, optional
+        The reduced program of a submodular energy, in place of the full relaxation of any.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or `reduced` is asked of an energy that is not submodular.
+
+    Examples
+    --------
+    >>> pivotcut.write_mps(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), "pair.mps")
+    >>> import pathlib
+    >>> pathlib.Path("pair.mps").read_text().split()[-1]
+    'ENDATA'
+    """
+    if not isinstance(energy, Energy):
+        raise InputError(f"expected an Energy first and a path second, not {type(energy).__name__}")
+    with atomic(as_path(path)) as partial, partial.open("wb") as file:
         energy = normal_form(energy).energy if reduced else energy
         sizes: list[Number] = [energy.constant, *energy.node_range, *energy.edge_range]
         if energy.is_integer and max(map(abs, sizes)) > EXACT_IN_FLOAT:

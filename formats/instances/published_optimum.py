@@ -1,5 +1,6 @@
 """DIMACS `.sol` files, which carry a published optimum, and how they are matched with instances."""
 
+import codecs
 import contextlib
 import math
 import os
@@ -9,11 +10,12 @@ from pathlib import Path, PurePosixPath
 from ..access.archives import Stream, members
 from ..access.text import blocks, parse_number, shown
 from ..arrays import Number
-from ..errors import InputError, naming
+from ..errors import InputError, naming, warn
 from ..stored.schema import OWN_SOLUTION
 
 COMPRESSIONS = (".gz", ".bz2", ".xz", ".zst")
 _LINE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*([^\s#%aAcCfF][^\r\n]*)")  # `a` and `f` lines give the flow of each arc
+_DIMACS_START = re.compile(rb"\xff\xfe|\xfe\xff|(?:\s*[#%][^\r\n]*[\r\n])*\s*(?:[csaf](?![a-z])|\Z)", re.IGNORECASE)
 
 
 def uncompressed_name(name: str) -> str:
@@ -31,9 +33,12 @@ def stem_of(name: str) -> str:
     return name.removesuffix(PurePosixPath(name).suffix)
 
 
-def read_solution(stream: Stream) -> Number | None:
-    """None for a result of our own, which proves nothing about another."""
+def read_solution(stream: Stream, name: object) -> Number | None:
+    """None for a result of our own, which proves nothing about another, and for a file that is not DIMACS at all."""
     if OWN_SOLUTION in stream.head:
+        return None
+    if stream.head.strip() and not _DIMACS_START.match(stream.head.removeprefix(codecs.BOM_UTF8)):
+        warn(f"{name} is no DIMACS solution, so it is left aside")
         return None
     values: list[Number] = []
     for block in blocks(stream):
@@ -59,7 +64,7 @@ def solution_beside(path: Path) -> Path | None:
 def read_solution_file(path: Path) -> Number | None:
     with naming(path), contextlib.closing(members(path)) as found:
         for member in found:
-            return read_solution(member.open())
+            return read_solution(member.open(), path)
         raise InputError("there is no line 's VALUE'; add it, or remove the file")
 
 

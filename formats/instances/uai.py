@@ -17,7 +17,8 @@ from ..errors import InfeasibleError, InputError, warn
 from ..limits import check_size, require_memory
 from .published_optimum import stem_of, uncompressed_name
 
-PREAMBLE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?:markov|bayes)(?=\s)", re.IGNORECASE)
+PREAMBLE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?:markov|bayes)(?=[\s#])", re.IGNORECASE)
+_COMMENT = re.compile(rb"#[^\r\n]*")
 EVIDENCE = ".evid"
 MOST_FORGIVEN = 1e-4
 _FAULTS = {
@@ -35,6 +36,7 @@ def _numbers(blocks: Iterable[Block]) -> tuple[np.ndarray, np.ndarray, Digits]:
     digits = Digits()
     numbers, lines, count, started = [np.empty(0)], [np.empty(0, np.int64)], 0, False
     for block in blocks:
+        block = block._replace(text=_COMMENT.sub(b"", block.text))
         if not started and (preamble := PREAMBLE.search(block.text)):
             text, started = block.text[: preamble.start()] + b" " + block.text[preamble.end() :], True
             block = block._replace(text=text)

@@ -69,7 +69,7 @@ def read_table(
             import pyarrow.parquet as pq
 
             reader = pq.ParquetFile(file, page_checksum_verification=True)
-            metadata = metadata_of(reader.schema_arrow)
+            metadata = metadata_of(reader.schema_arrow.with_metadata(reader.metadata.metadata or {}))  # Polars' place
             groups = [reader.metadata.row_group(group) for group in range(reader.num_row_groups)]
             values = sum(group.column(column).num_values for group in groups for column in range(group.num_columns))
             require_memory(8 * values, f"a table of {values:,} values")

@@ -7,11 +7,13 @@ import json
 import os
 import re
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
 import pyarrow as pa
 
+from ..access.archives import open_input
 from ..access.atomic import atomic, by_suffix, remove_partials, require_writable, writing
 from ..access.paths import PENDING, real, shortened
 from ..arrays import EXACT_IN_FLOAT, INT64_MAX
@@ -116,6 +118,22 @@ class BatchTable:
         self.rows: dict[str, Row] = {}
         self.due = 0.0
 
+    def read(self) -> list[Row]:
+        """With the rows that a batch has yet to put into the table. Nothing is written."""
+        with naming(self.path):
+            if not self.pending_path.exists():
+                open_input(self.path).close()
+            self.rows = {row["path"]: row for row in self._stored_rows()}
+        with contextlib.suppress(OSError), self.pending_path.open("rb") as pending:
+            self._take_pending(pending)
+        return list(self.rows.values())
+
+    def _take_pending(self, lines: Iterable[bytes]) -> None:
+        for line in lines:
+            with contextlib.suppress(ValueError, KeyError, TypeError):  # a line that a kill tore
+                row = json.loads(line)
+                self.rows[row["path"]] = row
+
     def __enter__(self) -> Self:
         require_writable(self.path)
         with writing(self.pending_path):
@@ -134,10 +152,7 @@ class BatchTable:
                     self._remove_pending()
             raise
         self.pending.seek(0)
-        for line in self.pending:
-            with contextlib.suppress(ValueError, KeyError, TypeError):  # a line that a kill tore
-                row = json.loads(line)
-                self.rows[row["path"]] = row
+        self._take_pending(self.pending)
         self.pending.write(b"\n")
         return self
 

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..access.archives import open_input
-from ..access.atomic import atomic, remove_partials, sync
+from ..access.atomic import atomic, sole_writer, sync
+from ..access.paths import as_path
 from ..arrays import Number
 from ..cores import side_by_side
 from ..energy import Energy
@@ -75,6 +76,7 @@ class Checkpoint(NamedTuple):
     options: dict[str, Any]
     seconds: float
     best_bound: Number
+    status: str | None = None  # "optimal" or "stopped"; an older file does not say
 
 
 def encode_instance(energy: Energy) -> Stored:
@@ -97,7 +99,8 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], insta
     (metadata, columns), basis = instance or encode_instance(checkpoint.energy), checkpoint.basis._asdict()
     metadata = metadata | checkpoint.options | {name: basis[name] for name in _FIELDS} | {"seconds": checkpoint.seconds}
     metadata["best_bound"] = checkpoint.best_bound if checkpoint.best_bound > -math.inf else None
-    with atomic(Path(path)) as partial:
+    metadata["status"] = checkpoint.status
+    with sole_writer(as_path(path)), atomic(Path(path)) as partial:
         write_hdf5(
             partial, CHECKPOINT, Stored(metadata, columns | {name: basis[name] for name in _COLUMNS}), _USER_BLOCK
         )
@@ -108,7 +111,6 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], insta
             line = f"{CHECKPOINT} {VERSIONS[CHECKPOINT]} sha256 {digest}\n"
             file.seek(0)
             file.write(line.encode())
-    remove_partials(Path(path))
 
 
 def _field(metadata: dict[str, Any], name: str, kinds: tuple[type, ...]) -> Any:
@@ -127,8 +129,8 @@ def is_checkpoint(path: Path) -> bool:
         return file.read(len(CHECKPOINT_MAGIC)) == CHECKPOINT_MAGIC
 
 
-def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
-    with open_input(Path(path)) as file:
+def _checked_version(path: Path) -> int:
+    with open_input(path) as file:
         head = file.read(_USER_BLOCK)
         if not head.startswith(CHECKPOINT_MAGIC):
             raise InputError("this is no checkpoint, or its start is damaged; give a file that --checkpoint wrote")
@@ -136,10 +138,21 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
             check_version(line[1].decode(), CHECKPOINT)
         if not line or _digest(file, "loading") != line[2].decode():
             raise InputError("the checkpoint is cut off or altered: its checksum does not match; use another copy")
+    return int(line[1])
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    """The metadata alone."""
+    _checked_version(path)
+    return read_hdf5(path, CHECKPOINT, ()).metadata
+
+
+def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
+    version = _checked_version(as_path(path))
     metadata, columns = stored = read_hdf5(Path(path), CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS, "parent_edge", "flow"))
     flow = None
     metadata.setdefault("improve", False)
-    if int(line[1]) == 1 and {"parent_edge", "flow"} <= columns.keys():
+    if version == 1 and {"parent_edge", "flow"} <= columns.keys():
         flow, nothing = columns["flow"], np.empty(0)
         columns |= {"parent": columns["parent_edge"], "residual": nothing, "base_flow": nothing}
         metadata |= {"mirrored": False, "relax": False}
@@ -148,4 +161,5 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     options, fields = ({name: _field(metadata, name, kinds[name]) for name in kinds} for kinds in (_OPTIONS, _FIELDS))
     basis = Snapshot(**{name: columns[name] for name in _COLUMNS}, **fields, flow=flow)
     bound, seconds = _field(metadata, "best_bound", (int, float, _NONE)), _field(metadata, "seconds", (int, float))
-    return Checkpoint(load_energy(stored), basis, options, seconds, -math.inf if bound is None else bound)
+    status = _field(metadata, "status", (str, _NONE))
+    return Checkpoint(load_energy(stored), basis, options, seconds, -math.inf if bound is None else bound, status)

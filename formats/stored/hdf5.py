@@ -1,7 +1,13 @@
 """Stored columns as HDF5: a dataset a column, and the header as attributes of the root."""
 
+import atexit
+import contextlib
+import functools
 import io
 import math
+import os
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +24,48 @@ if TYPE_CHECKING:
 
 _LIBRARY_VERSION = ("v110", "v110")  # the first whose own structures all carry checksums
 _STEPS_A_WRITE = 4  # each call of h5py costs as much as copying half a megabyte
+
+
+class _Users:
+    """Python's end tears the HDF5 library down, so it waits for the threads inside it, and lets no other begin."""
+
+    turn = threading.Condition()
+    count = 0
+    closer: int | None = None
+
+    @classmethod
+    @contextlib.contextmanager
+    def entered(cls) -> Iterator[None]:
+        with cls.turn:
+            cls.turn.wait_for(lambda: cls.closer in (None, threading.get_ident()))
+            cls.count += 1
+        try:
+            yield
+        finally:
+            with cls.turn:
+                cls.count -= 1
+                cls.turn.notify_all()
+
+    @classmethod
+    def close(cls) -> None:
+        with cls.turn:
+            cls.closer = threading.get_ident()
+            cls.turn.wait_for(lambda: not cls.count)
+
+    @classmethod
+    def forget(cls) -> None:
+        cls.turn, cls.count = threading.Condition(), 0
+
+
+@functools.cache
+def _library() -> Any:
+    """Exit handlers run last first, so ours is registered after h5py's own."""
+    import h5py
+
+    atexit.register(_Users.close)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_Users.forget)
+    return h5py
 
 
 class _PatientFile(io.FileIO):
@@ -66,9 +114,8 @@ def _write_columns(file: "h5py.File", columns: dict[str, Any], checksums: bool, 
 
 def write_hdf5(path: Path, kind: str, stored: Stored, user_block: int = 0) -> None:
     """A file with a `user_block` is checksummed as a whole by the caller, so its columns have no checksums."""
-    import h5py
-
-    with _PatientFile(path, "r+") as target:
+    h5py = _library()
+    with _Users.entered(), _PatientFile(path, "r+") as target:
         with h5py.File(target, "w", libver=_LIBRARY_VERSION, userblock_size=user_block, rdcc_nbytes=0) as file:
             for key, text in header(kind, stored.metadata).items():
                 file.attrs[key] = int(text) if key == "version" else np.bytes_(text)
@@ -125,6 +172,11 @@ def open_hdf5(source: Path | io.BytesIO) -> "h5py.File":
     try:
         return h5py.File(source, "r", locking=False, rdcc_nbytes=0)
     except OSError as error:
+        if "already open for write" in str(error):
+            raise InputError(
+                "it is in use: another program has it open for writing; close it there, or, if that program has died, "
+                "run 'h5clear -s' on it"
+            ) from None
         if "locking" not in str(error):
             raise
         return h5py.File(source, "r")
@@ -133,6 +185,7 @@ def open_hdf5(source: Path | io.BytesIO) -> "h5py.File":
 def read_hdf5(source: Path | io.BytesIO, kind: str, names: tuple[str, ...]) -> Stored:
     """Those of the named columns that the file has."""
     damage = (KeyError, ValueError, TypeError, RuntimeError, OverflowError)
-    with reporting_damage(*damage), open_hdf5(source) as file:
+    _library()
+    with _Users.entered(), reporting_damage(*damage), open_hdf5(source) as file:
         metadata = check_header(file.attrs, kind, len(names) > 1 and all(name in file for name in names[:2]))
         return Stored(metadata, {name: _column(file, name) for name in names if name in file})

@@ -22,6 +22,7 @@ from .schema import (
     RESULT_TEXT_START,
     Lazy,
     Stored,
+    check_header,
     header,
 )
 
@@ -97,4 +98,19 @@ def read_labels(path: Path) -> np.ndarray | None:
         if head.startswith(RESULT_TEXT_START):
             with open_input(path) as file:  # given a name, NumPy would go by its suffix
                 return np.loadtxt(file, np.int8, usecols=1, ndmin=1)
+    return None
+
+
+def read_result_summary(path: Path) -> dict[str, Any] | None:
+    """What a result in HDF5, Arrow or Parquet says of its run; None for any other file."""
+    with open_input(path) as file:
+        head = file.read(16)
+    with contextlib.suppress(InputError):
+        if head.startswith(HDF5_MAGIC):
+            with reporting_damage(), hdf5.open_hdf5(path) as opened:
+                return check_header(opened.attrs, RESULT) | {"certificate": "flow" in opened}
+        if head.startswith((ARROW_MAGIC, PARQUET_MAGIC)):
+            from .arrow import read_table
+
+            return read_table(path, RESULT, head.startswith(PARQUET_MAGIC), ("node_id", "label"))[0]
     return None

@@ -24,19 +24,25 @@ CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
 REMINDER_SECONDS = 60
 PAUSED_SECONDS = 30
+BACKLOG = 4
 _REMEDY = "give each worker a --memory-limit of 1.5 times what 'pivotcut info' states, and 300 MB more"
 
 
 def _run_on_worker(work: Callable[[], tuple[Task, Options]], stop_name: str) -> Row:
-    from distributed import Event
+    """A task whose client has gone is cancelled, which Dask leaves to the task to notice."""
+    from distributed import Event, get_worker
 
-    task, options = work()
+    (task, options), worker = work(), get_worker()
+    state = worker.state.tasks.get(worker.get_current_task())
     checked_at, stopped = time.monotonic(), False
 
     def stop() -> bool:
         nonlocal checked_at, stopped
         if not stopped and time.monotonic() > checked_at + POLL_SECONDS:
-            checked_at, stopped = time.monotonic(), Event(stop_name).is_set()
+            checked_at, stopped = (
+                time.monotonic(),
+                getattr(state, "state", "") == "cancelled" or Event(stop_name).is_set(),
+            )
         return stopped
 
     return run_task(task, replace(options, threads=options.threads or 1), stop)
@@ -92,7 +98,7 @@ class _Workers:
 
 
 class _Run:
-    """Keeps one task a thread in flight, so that a worker's death can be blamed on few of them."""
+    """Keeps few tasks in flight, so that a worker's death can be blamed on few, but enough for a cluster to grow by."""
 
     def __init__(self, client: Any, tasks: list[Task], options: Options) -> None:
         self.client, self.options, self.name = client, options, f"pivotcut-{uuid.uuid4().hex}"
@@ -121,7 +127,7 @@ class _Run:
         if not self.waiting and not self.running and self.suspects:
             self.alone = True
             self.waiting.append(self.suspects.popleft())
-        while self.waiting and len(self.running) < self.workers.threads:
+        while self.waiting and len(self.running) < 2 * self.workers.threads + BACKLOG:
             task = self.waiting.popleft()
             # Wrapped, so that Dask does not look inside the task for keys and collections of its own.
             work = partial(tuple, (task, self.options))

@@ -173,7 +173,9 @@ class _Lister:
             elif member.inside and is_solution(member.inside[-1]):
                 try:
                     with naming(member_name(path, member.inside)):
-                        optima[catalog.solution_key(member.inside)] = {"expected": read_solution(member.open())}
+                        optima[catalog.solution_key(member.inside)] = {
+                            "expected": read_solution(member.open(), member_name(path, member.inside))
+                        }
                 except InputError as error:
                     optima[catalog.solution_key(member.inside)] = {"error": str(error)}
             elif task := self._task(replace(base, position=position), member, asked_for):

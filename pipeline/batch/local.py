@@ -21,6 +21,7 @@ from .listing import Options, Task
 from .worker import error_row, run_task
 
 STOP = "stop"
+READY = b"pivotcut worker ready\n"  # what a start-up hook has printed comes before it
 GRACE_SECONDS, CHECKPOINT_GRACE_SECONDS = 2, 300  # for a stopped worker to report, or to save first
 
 
@@ -28,6 +29,7 @@ def serve() -> None:
     """A worker's life: pickled tasks come on standard input, and rows leave on what was standard output."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    replies.write(READY)
     tasks: queue.SimpleQueue[tuple[Task, Options]] = queue.SimpleQueue()
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *details: stop.set())
@@ -54,7 +56,10 @@ def serve() -> None:
 class _Worker:
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Worker, Row | None]]") -> None:
         self.task: Task | None = None
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path))),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         # A session of its own keeps Ctrl-C from the worker: the batch decides how it stops.
         self.process = subprocess.Popen(
@@ -65,6 +70,8 @@ class _Worker:
     def _relay(self, replies: "queue.SimpleQueue[tuple[_Worker, Row | None]]") -> None:
         assert self.process.stdout
         with self.process.stdout as output, contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while (line := output.readline()) and not line.endswith(READY):
+                pass
             while True:
                 replies.put((self, pickle.load(output)))
         replies.put((self, None))

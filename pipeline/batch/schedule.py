@@ -1,7 +1,7 @@
 """Solving many instances into one table that a later run completes."""
 
 import contextlib
-import os
+import numbers
 import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,11 +12,12 @@ import pyarrow as pa
 from tqdm import tqdm
 
 from ...formats.access.atomic import partial_name, require_writable, writing
+from ...formats.access.paths import as_path
 from ...formats.cores import usable_cores
 from ...formats.errors import InputError, warn
 from ...formats.limits import available_memory
 from ...formats.stored.batch_table import BatchTable, Row, as_table
-from ..solver.settings import RULES, PathLike
+from ..solver.settings import RULES, PathLike, require_at_least
 from .cluster import run_on_cluster
 from .listing import Options, Task, find_tasks
 from .local import run_locally
@@ -36,8 +37,8 @@ class BatchReport(NamedTuple):
 def _checked(options: Options, workers: int | None) -> Options:
     if options.rule not in RULES:
         raise InputError(f"rule must be 'level' or 'thesis', not {options.rule!r}")
-    if (workers is not None and workers < 1) or not (options.time_limit or 0) >= 0:
-        raise InputError("workers must be at least 1, and the time limit at least 0")
+    require_at_least(workers, 1, "workers", numbers.Integral)
+    require_at_least(options.time_limit, 0, "time_limit")
     labels, checkpoints = (folder and folder.absolute() for folder in (options.labels, options.checkpoints))
     for folder in filter(None, (labels, checkpoints)):
         with writing(folder):
@@ -103,14 +104,51 @@ def batch(
     relax: bool = False,
     improve: bool = False,
 ) -> pa.Table:
-    """Solve every instance in the given files, folders, patterns and archives, as `pivotcut batch` does.
+    """Solve many instances into one table, as `pivotcut batch` does. What the table holds already is skipped.
 
-    Returns their rows, which are also kept in the Parquet or CSV file `output`. What it holds already is skipped.
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        Files, folders, patterns and archives.
+    output : path
+        A .parquet or .csv file.
+    workers : int, optional
+        Local processes; at most one a core.
+    scheduler : str, optional
+        The address of a Dask cluster, to run there.
+    labels : path, optional
+        A folder that keeps each result.
+    checkpoints : path, optional
+        A folder that keeps unfinished solves, which the next call resumes.
+    time_limit : float, optional
+        Seconds for each instance.
+    rule : optional
+        As for `solve`.
+    relax, improve : bool, optional
+        Give each instance to the function of that name.
+
+    Returns
+    -------
+    pyarrow.Table
+        A row for each instance. One that fails has the status "error", and costs no other.
+
+    Raises
+    ------
+    InputError
+        If no instance is found, the table cannot be written, or the scheduler is lost.
+
+    Examples
+    --------
+    >>> pivotcut.write(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), "pair.h5")
+    >>> pivotcut.batch("pair.h5", "table.csv")["energy"].to_pylist()
+    [3]
     """
-    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    folders = [None if folder is None else Path(folder) for folder in (labels, checkpoints)]
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    for path in given:
+        as_path(path)
+    folders = [None if folder is None else as_path(folder) for folder in (labels, checkpoints)]
     options = Options(rule, relax, time_limit, None, folders[0], folders[1], improve=improve)
-    report = run_batch(given, Path(output), options, workers, scheduler)
+    report = run_batch(given, as_path(output), options, workers, scheduler)
     if report.left_out:
         (name, reason), more = report.left_out[0], len(report.left_out) - 1
         warn(f"left out {name}: {reason}" + f"; and {more} more" * bool(more))

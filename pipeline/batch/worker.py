@@ -7,7 +7,6 @@ import os
 import re
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +14,7 @@ from pathlib import Path
 from ...formats.access.archives import Member, Stream, members
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
-from ...formats.errors import InputError, InputWarning, NotAnInstanceError, naming
+from ...formats.errors import InputError, NotAnInstanceError, naming, warnings_to
 from ...formats.instances import catalog
 from ...formats.progress import note
 from ...formats.stored.batch_table import Row
@@ -35,7 +34,7 @@ def error_row(task: Task, options: Options, error: str) -> Row:
 def _peak_memory() -> int | None:
     """Since the task began on Linux; elsewhere since the worker started."""
     with contextlib.suppress(OSError):
-        if match := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+        if match := re.search(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
             return 1024 * int(match[1])
     with contextlib.suppress(ImportError):
         import resource
@@ -76,9 +75,7 @@ def run_task(task: Task, options: Options, stop: Callable[[], bool]) -> Row:
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak memory
     try:
-        with naming(task.name), limited_cores(options.threads), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *details: note(f"warning: {message}")
-            warnings.simplefilter("always", InputWarning)
+        with naming(task.name), limited_cores(options.threads), warnings_to(lambda text: note(f"warning: {text}")):
             summary, energy, result = (report := _solve(task, options, row, stop))[:3]
             if options.labels:
                 path = options.labels / f"{task.file_stem()}.h5"

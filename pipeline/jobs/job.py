@@ -1,8 +1,6 @@
 """The one way from an instance or a checkpoint to a report."""
 
-import contextlib
 import math
-import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +11,7 @@ import numpy as np
 
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
-from ...formats.errors import InputError, naming, warn
+from ...formats.errors import InputError, naming
 from ..reductions.improvement import improved
 from ..reductions.relaxation import Relaxer
 from ..solver.engine import Engine
@@ -52,8 +50,11 @@ def is_same_instance(stored: Energy, energy: Energy) -> bool:
     ):
         return False
     if stored.planes and energy.planes and np.array_equal(stored.planes.edge_runs(), energy.planes.edge_runs()):
-        if np.array_equal(stored.planes.offsets, energy.planes.offsets):
-            return all(map(np.array_equal, stored.planes[1:3], energy.planes[1:3]))
+        return all(map(np.array_equal, stored.planes[:3], energy.planes[:3])) or _same_edges(stored, energy)
+    return _same_edges(stored, energy)
+
+
+def _same_edges(stored: Energy, energy: Energy) -> bool:
     columns = ((stored.pairs_at(part), pairs) for part, pairs in energy.edge_blocks("comparing"))
     return all(
         all(map(np.array_equal, (*one[:2], *one.tables()), (*other[:2], *other.tables()))) for one, other in columns
@@ -108,17 +109,12 @@ class Job(NamedTuple):
 
         return cls.resume(name, checkpoint, threads, vet)
 
-    @classmethod
-    def start_or_resume(cls, name: str, energy: Energy, checkpoint: Path | None) -> Self:
-        """For a grid. A checkpoint of anything else gets a warning, and is left to be replaced."""
-        if checkpoint and os.path.exists(checkpoint):
-            with contextlib.suppress(InputError):
-                return cls.go_on(name, lambda: energy, checkpoint, "level", None, SUBMODULAR)
-            warn(f"{checkpoint} is no checkpoint of this image, these seeds and these options; it will be replaced")
-        return cls.start(name, energy, "level", None)
+    @property
+    def engine(self) -> Engine:
+        return self.runner.engine if isinstance(self.runner, Relaxer) else self.runner
 
     def _require_memory(self, built: bool) -> None:
-        engine = self.runner.engine if isinstance(self.runner, Relaxer) else self.runner
+        engine = self.engine
         Footprint.of(engine.simplex.graph, engine.relaxed).require(engine.simplex.graph.memory * built)
 
     def run(self, settings: RunSettings) -> Report:

@@ -213,7 +213,9 @@ def check_certificate(energy: Energy, certificate: Stored) -> Number | Fraction:
     else:
         twice, tolerance = _minimum(both, doubled_labels(labels).view(bool), columns, 2)
         value, tolerance = half(twice, energy.constant), tolerance / 2
-    if is_relaxed(certificate) or "lower_bound" in metadata:
+    stated = metadata.get("lower_bound")
+    modest = both is None and (stated is None or (isinstance(stated, int | float) and stated <= value))
+    if not modest:
         _check_stated(metadata, "lower_bound", value, tolerance)
     if (labels != UNDECIDED).all():
         _check_stated(metadata, "energy", value, tolerance)

@@ -6,6 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...formats.energy import Energy
+from ...formats.submodular import pair_groups
 from .huge_integers import Integers, cut_of_any_size
 
 
@@ -17,6 +19,26 @@ def as_integers(*columns: np.ndarray) -> tuple[list[np.ndarray], int]:
     least = min(int(exponents[shares != 0].min(initial=1024)) for shares, exponents in parts)
     wholes = [(np.ldexp(shares, 53).astype(np.int64), (exponents - least).clip(0)) for shares, exponents in parts]
     return [whole.astype(object) << shift.astype(object) for whole, shift in wholes], least - 53
+
+
+def exact_network(energy: Energy, forced: np.ndarray) -> tuple[Integers, int]:
+    """The normal form with nothing rounded, and its exponent. `forced` is 1 or -1 where a label is, or is not, 1."""
+    (first, against), (a, b, c, d) = pair_groups(energy.pairs), energy.pairs.tables()
+    b, c = np.where(against, c, b), np.where(against, b, c)
+    tail, head, hard_b, hard_c = energy.pairs.tail[first], energy.pairs.head[first], b == np.inf, c == np.inf
+    columns = (np.where(column < np.inf, column, 0.0) for column in (energy.cost0, energy.cost1, a, b, c, d))
+    (cost0, cost1, a, b, c, d), exponent = as_integers(*columns)
+    endless = np.array(8 * sum(abs(column).sum() for column in (cost0, cost1, a, b, c, d)) + 1, object)
+    forward, backward = np.zeros((2, first.size), object)
+    np.add.at(forward, first, np.where(hard_b, endless, b - d))
+    np.add.at(backward, first, np.where(hard_c, endless, c - a))
+    flow = np.minimum(forward, 0) - np.minimum(backward, 0)
+    excess, inner = cost1 - cost0, tail != head
+    np.subtract.at(excess, tail, flow)
+    np.add.at(excess, head, flow + d - a)
+    excess -= forced.astype(object) * (4 * first.size + 1) * endless
+    capacities = (np.maximum(column, 0)[inner] for column in (forward - flow, backward + flow))
+    return Integers(excess, tail[inner], head[inner], *capacities), exponent
 
 
 def _rounded(ratio: Fraction) -> float:

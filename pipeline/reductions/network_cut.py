@@ -1,16 +1,15 @@
 """The minimum cut and a maximum flow of a graph that has its sources and sinks as nodes."""
 
 import math
-from collections.abc import Callable, Hashable
-from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ...formats.arrays import Number
 from ...formats.energy import Energy
 from ...formats.errors import InputError
-from ...formats.instances.graphs import UserGraph, user_graph
+from ...formats.instances.graphs import Capacity, UserGraph, user_graph
+from ...formats.lazy import cached_property
 from ...formats.normal import overflow_error
 from ...kernels.reductions.terminals import FREE, SINK, SOURCE, gather_edges, share_out
 from ..simplex.hard import forced_to
@@ -40,6 +39,16 @@ def _require_bounded(graph: UserGraph, roles: np.ndarray, infinite: np.ndarray) 
         )
 
 
+def _least_cut_bound(graph: UserGraph, roles: np.ndarray) -> float:
+    """All the capacities that are far from overflow together, if every path has one of them."""
+    huge = graph.capacities > np.finfo(float).max / (8 * graph.capacities.size**2)
+    try:
+        _require_bounded(graph, roles, huge)
+    except InputError:
+        raise overflow_error() from None
+    return float(graph.capacities.sum(where=~huge))
+
+
 def _capacities(graph: UserGraph, roles: np.ndarray) -> np.ndarray:
     """In a type that holds their sums. Among integers, more than all finite ones together stands for inf."""
     capacities = graph.capacities
@@ -51,7 +60,12 @@ def _capacities(graph: UserGraph, roles: np.ndarray) -> np.ndarray:
             capacities = np.where(infinite, np.array(capacities[~infinite].sum() + 1, object), capacities)
     if capacities.dtype.kind == "f":
         with np.errstate(over="ignore"):
-            if capacities.sum(where=capacities < np.inf) == np.inf:
+            if capacities.sum(where=capacities < np.inf) < np.inf:
+                return capacities
+        # Some stand for infinity. No edge carries more than any one cut holds, so more than that is as good.
+        ceiling = 2 * _least_cut_bound(graph, roles)
+        with np.errstate(over="ignore"):
+            if (capacities := np.minimum(capacities, ceiling or 1.0)).sum() == np.inf:
                 raise overflow_error()
         return capacities
     total = capacities.sum(dtype=None if capacities.dtype == object else float)
@@ -64,7 +78,13 @@ def _for(kernel: Any, capacities: np.ndarray) -> Any:
 
 
 class Cut:
-    """`value` is the capacity of a minimum cut. Of those, `source_side` is the largest. The rest is found on demand."""
+    """A minimum cut, as `min_cut` returns it. All but its value is found on demand.
+
+    Attributes
+    ----------
+    value : int, float, Fraction or Decimal
+        The cut's capacity, which is the maximum flow, in the capacities' own kind of number.
+    """
 
     def __init__(self, graph: UserGraph, roles: np.ndarray) -> None:
         self._graph, self._roles, self._capacities = graph, roles, (capacities := _capacities(graph, roles))
@@ -75,34 +95,35 @@ class Cut:
             (graph.tail, graph.head, capacities), roles, supplies, columns, self._places, np.zeros(roles.size, np.int32)
         )
         edges = [column[:count] for column in columns]
-        self._edge_flow: Callable[[], np.ndarray]
+        self._solved: Any  # what has the edges' flow
         if capacities.dtype == object:
             labels, flow = cut_of_any_size(Integers(fed - drained, *edges))
-            self._mask, self._edge_flow = (labels == 0) & (roles != SINK), lambda: flow
-            self.value: Number = capacities[self._crossing()].sum()
+            self._mask, self._solved = (labels == 0) & (roles != SINK), SimpleNamespace(flow=flow)
+            value = capacities[self._crossing()].sum()
         else:
             result = solve(Energy.from_capacities(fed, drained, *edges))
-            self._mask, self._edge_flow = (result.labels == 0) & (roles != SINK), lambda: result.flow
-            self.value = result.energy + fed.sum(where=roles == SINK).item()  # that comes straight from a source
+            self._mask, self._solved = (result.labels == 0) & (roles != SINK), result
+            value = result.energy + fed.sum(where=roles == SINK).item()  # that comes straight from a source
+        self.value = graph.in_own_numbers(value)
 
     def _crossing(self) -> np.ndarray:
         return self._mask.take(self._graph.tail) & ~self._mask.take(self._graph.head)
 
     @cached_property
     def source_side(self) -> Any:
-        """A mask of the nodes; for NetworkX, a set."""
+        """The largest source side of any minimum cut: a mask of the nodes, or a set if they have names."""
         return self._graph.side(self._mask)
 
     @cached_property
     def cut_edges(self) -> Any:
-        """The edges that leave the source side, as (k, 2) indices; for NetworkX, a set of pairs."""
+        """The edges that leave the source side, as (k, 2) indices, or a set of pairs if the nodes have names."""
         return self._graph.edges(self._crossing())
 
     @cached_property
     def flow(self) -> Any:
-        """A maximum flow, nowhere negative, as a CSR or dense matrix like the input; for NetworkX, `flow[u][v]`."""
+        """A maximum flow, nowhere negative, as a CSR or dense matrix like the input, or as `flow[u][v]` by name."""
         graph, roles, (fed, drained) = self._graph, self._roles, self._supplies
-        by_edge = np.concatenate((np.zeros(1, fed.dtype), self._edge_flow()))
+        by_edge = np.concatenate((np.zeros(1, fed.dtype), self._solved.flow))
         flow, sent = np.maximum(by_edge[abs(self._places)] * np.sign(self._places), 0), np.zeros_like(fed)
         np.add.at(sent, graph.tail, flow)
         np.subtract.at(sent, graph.head, flow)
@@ -113,7 +134,7 @@ class Cut:
         ):
             _for(share_out, flow)(amounts, end[arcs], shares := self._capacities[arcs].astype(fed.dtype))
             flow[arcs] = shares
-        return graph.flow(flow)
+        return graph.flow(graph.in_own_numbers(flow))
 
     def __repr__(self) -> str:
         return (
@@ -121,11 +142,33 @@ class Cut:
         )
 
 
-def min_cut(graph: Any, source: Any, sink: Any, *, capacity: Hashable = "capacity") -> Cut:
-    """The minimum cut of a SciPy sparse matrix, a dense array or a NetworkX graph.
+def min_cut(graph: Any, source: Any, sink: Any, *, capacity: Capacity = "capacity") -> Cut:
+    """The minimum cut of a graph whose sources and sinks are nodes.
 
-    `source` and `sink` are each a node or several. `capacity` names the attribute of a NetworkX edge; an edge without
-    it is infinite.
+    Parameters
+    ----------
+    graph : sparse matrix, array_like of shape (n, n), pandas.DataFrame or NetworkX graph
+        Entry (u, v) is the capacity from u to v: an integer of any size, a float, a `Fraction`, a `Decimal` or `inf`.
+        A masked or missing entry is no edge. A table's labels name its nodes.
+    source, sink : node or nodes
+        Each an index or a name, several of them, or a boolean mask.
+    capacity : hashable or callable, optional
+        For NetworkX: the edges' attribute, without which an edge is infinite; or a function of `(u, v, data)`.
+
+    Returns
+    -------
+    Cut
+
+    Raises
+    ------
+    InputError
+        For a negative capacity, an unknown node, or a flow without bound.
+
+    Examples
+    --------
+    >>> cut = pivotcut.min_cut([[0, 5, 1], [0, 0, 3], [0, 0, 0]], 0, 2)
+    >>> cut.value, cut.source_side.tolist()
+    (4, [True, True, False])
     """
     own = user_graph(graph, capacity)
     return Cut(own, _roles(own, source, sink))

@@ -19,6 +19,7 @@ from ...formats.grid import Planes
 from ...formats.limits import require_memory
 from ...formats.normal import overflow_error
 from ...formats.progress import terminal_bar
+from ...formats.submodular import repaired
 from ...kernels.check import TOLERANCE
 from ...kernels.reductions.parametric import Groups, balance_group, split_groups
 from ...kernels.simplex.counters import Counters, Lane
@@ -26,8 +27,8 @@ from ...kernels.state import ANY_LABEL, CHOOSE_START, MARK
 from ...kernels.transitions import plan_again
 from ..simplex import hard, workspace
 from ..simplex.network import Graph
-from ..simplex.problem import prepare
-from .exact_sweep import as_integers, exact_thresholds
+from ..simplex.problem import Problem, prepare
+from .exact_sweep import as_integers, exact_network, exact_thresholds
 from .huge_integers import Integers
 
 UNIT_BITS = 59  # of the bound that the unit rests on; no excess passes four times that
@@ -38,7 +39,15 @@ BYTES_PER_NODE = 90  # beside the network
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Node u has label 1 exactly when λ < thresholds[u]."""
+    """What `sweep` found.
+
+    Attributes
+    ----------
+    thresholds : ndarray of float64
+        Node u has label 1 exactly when λ < thresholds[u]. In the grid's shape, if there is one.
+    pivots : int
+    seconds : float
+    """
 
     thresholds: np.ndarray = field(repr=False)
     pivots: int
@@ -200,6 +209,17 @@ class Sweeper:
         return thresholds
 
 
+def _swamps_small_costs(problem: Problem) -> bool:
+    """Whether the normal form moved costs so large that their rounding reaches the smallest tenth of all costs."""
+    if not problem.form.moved:
+        return False
+    energy, (a, b, c, d) = problem.energy, problem.energy.pairs.tables()
+    sizes = abs(np.concatenate((energy.cost0, energy.cost1, a, b, c, d)))
+    moved = abs(np.concatenate((a, d, np.minimum(b, 0), np.minimum(c, 0), *[b, c] * problem.form.rewritten)))
+    small = np.quantile(sizes[sizes > 0], 0.1, method="lower")
+    return bool(moved.max(initial=0, where=moved < np.inf) * 2.0**-52 > TOLERANCE * small)
+
+
 def _checked_slopes(energy: Energy, given: ArrayLike) -> np.ndarray:
     slopes, nodes = as_costs(given, "slopes"), energy.node_count
     if slopes.shape not in ((), (nodes,), energy.shape):
@@ -213,8 +233,29 @@ def _checked_slopes(energy: Energy, given: ArrayLike) -> np.ndarray:
 def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) -> Sweep:
     """The minimum of `energy + λ·Σ slopes[u]·label[u]` for every λ, as one threshold a node.
 
-    `slopes` is one number, or has one for each node, flat or in the grid's shape. Nodes that are free take label 0.
-    The progress bar shows on a terminal, for a sweep that takes a while, unless `progress` says otherwise.
+    Nodes that are free take label 0.
+
+    Parameters
+    ----------
+    energy : Energy
+    slopes : number or array_like
+        Finite and ≥ 0: one number, or one for each node, flat or in the grid's shape.
+    progress : bool, optional
+        Whether to show a bar; by default on a terminal, for a sweep that takes a while.
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    InputError
+        For a bad slope, or as `solve` does.
+
+    Examples
+    --------
+    >>> pivotcut.sweep(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), 1).thresholds.tolist()
+    [-2.0, 1.0]
     """
     began, graph = time.perf_counter(), Graph.begun(prepare(energy))
     network, own = graph.problem.network, _checked_slopes(energy, slopes)
@@ -223,7 +264,11 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
     thresholds, free = np.where(ones, np.inf, -np.inf), ~(ones | zeros)
     with terminal_bar(progress, total=int(free.sum()), desc="sweeping", unit="node", delay=0 if progress else 1) as bar:
         sweeper = Sweeper(bar)
-        if free.any():
+        if not energy.is_integer and _swamps_small_costs(graph.problem):
+            whole, exponent = exact_network(repaired(energy)[0], ones.astype(np.int8) - zeros)
+            (whole_slopes,), slope_exponent = as_integers(np.where(free, own, 0))
+            thresholds = exact_thresholds(whole, whole_slopes, exponent - slope_exponent)
+        elif free.any():
             network = network if free.all() else _among(network, free, zeros.astype(np.int8) - ones)
             thresholds[free] = sweeper.thresholds(network, own[free])
     return Sweep(thresholds.reshape(energy.shape or own.shape), sweeper.pivots, time.perf_counter() - began)

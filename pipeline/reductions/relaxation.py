@@ -31,7 +31,21 @@ UNDECIDED = -1
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """`status` is "optimal", or "partial" if some labels are -1. The decided labels extend to a global minimum."""
+    """What `relax` found.
+
+    Attributes
+    ----------
+    status : {"optimal", "partial"}
+        Partial if some labels are undecided.
+    lower_bound : int, float or Fraction
+        Exact for integer costs: a whole number, or one and a half.
+    energy : int, float or None
+        That of the labels, if all are decided.
+    labels : ndarray of int8
+        0, 1, or -1 for undecided. The decided ones extend to a global minimum.
+    pivots : int
+    seconds : float
+    """
 
     status: str
     lower_bound: Number | Fraction  # exact for integer costs: a whole number, or one and a half
@@ -139,5 +153,28 @@ class Relaxer:
 
 
 def relax(energy: Energy, rule: str = "level", threads: int | None = None) -> Relaxation:
-    """The relaxation's optimum as a lower bound, and every label that weak persistency decides."""
+    """The relaxation's optimum as a lower bound, and every label that weak persistency decides (QPBO).
+
+    Parameters
+    ----------
+    energy : Energy
+        With any pairs.
+    rule, threads : optional
+        As for `solve`.
+
+    Returns
+    -------
+    Relaxation
+
+    Raises
+    ------
+    InfeasibleError
+        If the relaxation shows that every labelling has an infinite cost.
+
+    Examples
+    --------
+    >>> triangle = pivotcut.Energy([[0, 0]] * 3, [[0, 1], [1, 2], [0, 2]], [[2, 0, 0, 2]] * 3)
+    >>> pivotcut.relax(triangle).labels.tolist()
+    [-1, -1, -1]
+    """
     return Relaxer(energy, lambda solved: Engine.of(solved, rule, threads)).run(RunSettings())

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...formats.arrays import Number
 from ...formats.energy import Pairs
+from ...formats.lazy import cached_property
 from ...formats.limits import solve_memory
 from ...kernels import build
 from ...kernels.check import EPSILON, PLAIN_ERROR

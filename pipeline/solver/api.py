@@ -23,8 +23,27 @@ from .settings import PathLike, Row, RunSettings, checked_options
 class Solver:
     """Minimises an energy by the simplex method, in as many runs as the caller likes.
 
-    `rule` is "level" or "thesis". `threads` limits the cores used; None means all. Nodes that are free at the optimum
-    take the label `ties`. Every node starts at `start_label`; if that is None, the solver chooses where each starts.
+    Parameters
+    ----------
+    energy : Energy
+    rule, threads, ties : optional
+        As for `solve`.
+    start_label : {0, 1}, optional
+        Every node starts there, with no flow. By default the solver chooses a start that spares most pivots.
+
+    Raises
+    ------
+    NotSubmodularError
+        If a pair has θ01 + θ10 < θ00 + θ11; see `relax` and `improve`.
+    InfeasibleError
+        If every labelling has an infinite cost.
+    InputError
+        For a bad argument, or too little memory.
+
+    Examples
+    --------
+    >>> pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]])).run().energy
+    3
     """
 
     def __init__(
@@ -57,34 +76,150 @@ class Solver:
         checkpoint: PathLike | None = None,
         checkpoint_every: float = 60,
     ) -> Result:
-        """Pivot until the optimum or a limit; call again to go on. `max_pivots` counts this call's pivots.
+        """Pivot until the optimum or a limit; call again to go on.
 
-        `log` is a .arrows, .csv or .jsonl file, and `callback` gets each of its rows as a dict: a few a second, or
-        one each `log_every` pivots. `checkpoint` is written every `checkpoint_every` seconds and at the end.
+        A log or a checkpoint that fails once the run has begun gets an `InputWarning`, and the run goes on.
+
+        Parameters
+        ----------
+        max_pivots : int, optional
+            Of this call.
+        time_limit : float, optional
+            Seconds.
+        log : path, optional
+            A .arrows, .csv or .jsonl file.
+        log_every : int, optional
+            A row for each so many pivots; by default a few a second.
+        callback : callable, optional
+            Gets each of the log's rows as a dict.
+        checkpoint : path, optional
+            Written during the run and at its end.
+        checkpoint_every : float or None, optional
+            Seconds between checkpoints; None saves only at the end.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        InputError
+            For a bad argument, a path that cannot be written, or a checkpoint that another run is writing.
+
+        Examples
+        --------
+        >>> solver = pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), start_label=1)
+        >>> solver.run(max_pivots=0).status, solver.run().status
+        ('stopped', 'optimal')
         """
         return self._editor.run(
             RunSettings(max_pivots, time_limit, log, log_every, callback, checkpoint, checkpoint_every)
         )
 
     def basis(self) -> Basis:
-        """The current basis of the reduced linear program."""
+        """The current basis of the reduced linear program.
+
+        Returns
+        -------
+        Basis
+
+        Examples
+        --------
+        >>> solver = pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), start_label=1)
+        >>> solver.basis().parent.tolist()
+        [-1, -1]
+        """
         return basis_of(self._engine.started().graph)
 
     def update_unary(self, nodes: ArrayLike, costs: ArrayLike) -> None:
-        """Replace the two costs of each of `nodes`. The next run starts from the basis in hand."""
+        """Replace node costs. The next run starts from the basis in hand.
+
+        Parameters
+        ----------
+        nodes : array_like of int, shape (k,)
+            Flat ids.
+        costs : array_like, shape (k, 2) or (2,)
+
+        Raises
+        ------
+        InputError
+            For a bad id or cost. The solver stays as it was.
+
+        Examples
+        --------
+        >>> solver = pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), start_label=1)
+        >>> solver.update_unary([1], [[0, 9]])
+        >>> solver.run().labels.tolist()
+        [0, 0]
+        """
         self._editor.edit(checked_edit(NODE, nodes, costs, self._editor.ledger.columns.energy))
 
     def update_pairwise(self, edge_ids: ArrayLike, tables: ArrayLike) -> None:
-        """Replace the four costs of each of `edge_ids`. The next run starts from the basis in hand."""
+        """Replace edge tables. The next run starts from the basis in hand.
+
+        Parameters
+        ----------
+        edge_ids : array_like of int, shape (k,)
+        tables : array_like, shape (k, 4) or (4,)
+
+        Raises
+        ------
+        InputError
+            For a bad id, or a table that is not submodular. The solver stays as it was.
+
+        Examples
+        --------
+        >>> solver = pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), start_label=1)
+        >>> solver.update_pairwise([0], [[0, 9, 9, 0]])
+        >>> solver.run().energy
+        4
+        """
         self._editor.edit(checked_edit(EDGE, edge_ids, tables, self._editor.ledger.columns.energy))
 
     def save(self, path: PathLike) -> None:
-        """Write a self-contained checkpoint. An earlier one stays whole until the new one is."""
+        """Write a self-contained checkpoint. An earlier one stays whole until the new one is.
+
+        Parameters
+        ----------
+        path : path
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or another run is writing it.
+
+        Examples
+        --------
+        >>> solver = pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), start_label=1)
+        >>> solver.save("run.h5")
+        >>> pivotcut.Solver.load("run.h5").run().energy
+        3
+        """
         self._engine.save(path)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """The solver that `save` wrote, ready to go on."""
+        """The solver that `save` wrote, ready to go on.
+
+        Parameters
+        ----------
+        path : path
+
+        Returns
+        -------
+        Solver
+
+        Raises
+        ------
+        InputError
+            If the file is no checkpoint, or is damaged.
+
+        Examples
+        --------
+        >>> pivotcut.Solver(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]])).save("run.h5")
+        >>> pivotcut.Solver.load("run.h5").energy.node_count
+        2
+        """
         from ...formats.stored.checkpoint import read_checkpoint
 
         solver = cls.__new__(cls)
@@ -107,7 +242,37 @@ class Solver:
 
 
 def solve(energy: Energy, rule: str = "level", threads: int | None = None, ties: int = 0) -> Result:
-    """The minimum of a submodular energy. Nodes that are free at the optimum take the label `ties`."""
+    """The minimum of a submodular energy.
+
+    Parameters
+    ----------
+    energy : Energy
+    rule : {"level", "thesis"}, optional
+        How pivots are chosen. The thesis's rule is for study, and far slower.
+    threads : int, optional
+        The most cores to use; by default those that the process is given. The labels do not depend on it.
+    ties : {0, 1}, optional
+        The label of nodes that are free at the optimum.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    NotSubmodularError
+        If a pair has θ01 + θ10 < θ00 + θ11; see `relax` and `improve`.
+    InfeasibleError
+        If every labelling has an infinite cost.
+    InputError
+        For a bad argument, or too little memory.
+
+    Examples
+    --------
+    >>> result = pivotcut.solve(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]))
+    >>> result.status, result.energy, result.labels.tolist()
+    ('optimal', 3, [0, 1])
+    """
     began = time.perf_counter()
     if rule != "level":
         return Engine.of(energy, rule, threads, ties).run(RunSettings())

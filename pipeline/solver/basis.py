@@ -15,7 +15,18 @@ X01, X10, SLACK = range(3)
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """States are 0 for non-basic, 1 for basic at zero and 2 for basic at one."""
+    """A basis, as a forest. States are 0 for non-basic, 1 for basic at zero and 2 for basic at one.
+
+    Attributes
+    ----------
+    parent : ndarray, shape (n,)
+        -1 at a root.
+    depth : ndarray, shape (n,)
+    node_state : ndarray, shape (n, 2)
+        Of x_u0 and x_u1.
+    edge_state : ndarray, shape (m, 3)
+        Of x_e01, x_e10 and the slack.
+    """
 
     parent: np.ndarray  # (n,); -1 at a root
     depth: np.ndarray  # (n,)

@@ -32,10 +32,13 @@ def _cold(problem: Problem, options: SolverOptions) -> Simplex:
 
 class Engine:
     relaxed: Energy | None = None  # the energy whose doubling this solves, if it does
+    saved = False  # whether the last checkpoint was written
+    log_bookmark: Any = None
 
     def __init__(self, simplex: Simplex, options: SolverOptions, threads: int | None, seconds: float = 0.0) -> None:
         self.simplex, self.options, self.threads = simplex, options, threads
         self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results that may still look at the graph
+        self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them that the next pivot concerns
         self._encoded: Any = None  # the instance as a checkpoint holds it
         self.reset_progress()
         self.seconds = seconds
@@ -68,13 +71,15 @@ class Engine:
         return value if self.relaxed is None else value / 2 + self.relaxed.constant
 
     def _release(self) -> None:
-        for proof in list(self.proofs):
+        for proof in list(self.on_basis):
             proof.before_pivots()
+        self.on_basis.clear()
 
     def release_for_edit(self) -> None:
         for proof in list(self.proofs):
             proof.before_edit()
         self.proofs.clear()
+        self.on_basis.clear()
 
     def started(self, alone: bool = True, patient: Any = lambda: True) -> Simplex:
         """The simplex at a basis; at one basis if `alone`, and else perhaps at one for each slab."""
@@ -129,6 +134,7 @@ class Engine:
                 value = energy.sum_costs(labels := hard.feasible_labels(self.problem.network, labels))
             self.best_bound = bound = min(value, max(simplex.bounds()[1], self.best_bound))
         self.proofs.add(proof := Proof(simplex.graph, version or energy, verdict.tolerance if verdict else None))
+        self.on_basis.add(proof)
         self.seconds, labels = time.perf_counter() - epoch, labels.reshape(energy.shape or labels.shape)
         return Result("optimal" if verdict else "stopped", value, bound, labels, simplex.pivots, self.seconds, proof)
 
@@ -139,7 +145,7 @@ class Engine:
 
     def _run(self, settings: RunSettings, version: Version | None) -> Result:
         began = time.perf_counter()
-        settings.check()
+        settings = settings.checked()
         deadline = began + (math.inf if settings.time_limit is None else settings.time_limit)
         simplex = self.started(settings.is_counted, settings.patience(deadline))
         epoch, log = began - self.seconds, None if settings.log is None else str(absolute(settings.log))
@@ -167,8 +173,11 @@ class Engine:
         from ...formats.stored.checkpoint import Checkpoint
         from . import snapshot
 
-        basis = snapshot.take(self.started(alone=False))
-        return Checkpoint(self.relaxed or self.energy, basis, self.options._asdict(), self.seconds, self.best_bound)
+        basis = snapshot.take(simplex := self.started(alone=False))
+        status = "optimal" if simplex.finished else "stopped"
+        return Checkpoint(
+            self.relaxed or self.energy, basis, self.options._asdict(), self.seconds, self.best_bound, status
+        )
 
     @classmethod
     def restored(cls, stored: "Checkpoint", threads: int | None = None, energy: Energy | None = None) -> Self:

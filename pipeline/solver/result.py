@@ -1,13 +1,13 @@
 """What a run of the solver returns."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...formats.arrays import Number
 from ...formats.energy import Energy
+from ...formats.lazy import cached_property
 from ..simplex.network import Graph
 from ..simplex.problem import prepare
 from .edge_flows import EdgeFlows, maximum_flow
@@ -58,7 +58,21 @@ class Proof:
 
 @dataclass(eq=False)
 class Result:
-    """`status` is "optimal" or "stopped". A stopped result holds a real labelling, its energy and a valid bound."""
+    """What a run found.
+
+    Attributes
+    ----------
+    status : {"optimal", "stopped"}
+    energy : int or float
+        That of the labels, at any stop.
+    lower_bound : int or float
+        Valid at any stop. At the optimum it equals `energy`, for floats within rounding.
+    labels : ndarray of uint8
+        In the grid's shape, if there is one.
+    pivots : int
+    seconds : float
+        Both since the start of the solve, or since the last edit.
+    """
 
     status: str
     energy: Number
@@ -70,7 +84,10 @@ class Result:
 
     @cached_property
     def flow(self) -> np.ndarray:
-        """A maximum flow by input edge, found when first asked for. If stopped: a flow that proves the bound."""
+        """A maximum flow by input edge, conserved at every node. If stopped: a flow that proves a bound.
+
+        It is found when first asked for, which can take as long as the solve.
+        """
         return self._proof.flows().rounded(slice(None))
 
 

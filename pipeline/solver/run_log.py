@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...formats.arrays import INT64_MAX, Number
-from ...formats.stored.log_files import LogWriter, log_schema
+from ...formats.stored.log_files import Bookmark, LogWriter, log_schema
 from ...kernels.simplex import export
 from ...kernels.simplex.counters import NODE_VARIABLE, TRACED_PIVOT
 from ...kernels.simplex.layouts import NONE
@@ -57,7 +57,13 @@ class RunLog:
     """Advances a simplex and keeps its log. A slice's rows wait for `flush` or `finish`, which gives the status."""
 
     def __init__(
-        self, simplex: Simplex, settings: RunSettings, epoch: float, best_bound: Number, shown: Callable[[Any], Any]
+        self,
+        simplex: Simplex,
+        settings: RunSettings,
+        epoch: float,
+        best_bound: Number,
+        shown: Callable[[Any], Any],
+        bookmark: Bookmark | None,
     ) -> None:
         """`shown` turns an objective or a bound into what the log says."""
         self.epoch, self.best_bound, self.shown = epoch, best_bound, shown
@@ -67,16 +73,15 @@ class RunLog:
         self.names: VariableNames | None = None
         self.schema = log_schema(self._number_type(simplex))
         if settings.log is not None:
-            self.writer = LogWriter(Path(settings.log), self.schema, simplex.pivots)
+            self.writer = LogWriter(Path(settings.log), self.schema, simplex.pivots, bookmark)
             self.schema = self.writer.schema
         self.logged_pivots, self.logged_at = self.writer.last_pivots if self.writer else -1, time.perf_counter()
         if self.logged_pivots < simplex.pivots and (self.writer or not simplex.pivots):
             self.waiting = self._current_row(simplex)
         self.trace = np.empty(TRACE_ROWS, TRACED_PIVOT)
 
-    def close(self) -> None:
-        if self.writer:
-            self.writer.close()
+    def close(self) -> Bookmark | None:
+        return self.writer.close() if self.writer else None
 
     def _number_type(self, simplex: Simplex) -> pa.DataType:
         bounds = [self.shown(value) for value in simplex.bounds()]
@@ -170,7 +175,7 @@ class RunLog:
         if rows is not None and rows.num_rows and rows["pivots"][-1].as_py() == result.pivots:
             last, self.waiting = rows[-1:], rows[:-1]
         elif self.writer and self.logged_pivots == result.pivots:
-            last = self.writer.take_back_last_row()
+            last = self.writer.take_back_last_row() or last
         self.flush()
         row = last.to_pylist()[0] | {"status": result.status, "seconds": result.seconds}
         if optimum:

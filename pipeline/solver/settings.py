@@ -4,12 +4,13 @@ import numbers
 import os
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ...formats.arrays import Number
 from ...formats.errors import InputError
 
 RULES = ("level", "thesis")
+ENDLESS = 2**62
 PathLike = str | os.PathLike[str]
 Row = dict[str, Any]
 Bounds = Callable[[], tuple[Number, Number]]  # the objective and the bound
@@ -69,12 +70,20 @@ class RunSettings(NamedTuple):
         """Whether the start may still take its time."""
         return lambda: time.perf_counter() < deadline and (self.watcher is None or self.watcher(0, None))
 
-    def check(self) -> None:
+    def checked(self) -> Self:
+        """A limit too large to count is none, and `checkpoint_every=None` saves only at the end."""
         require_at_least(self.max_pivots, 0, "max_pivots", numbers.Integral)
         require_at_least(self.time_limit, 0, "time_limit")
         require_at_least(self.log_every, 1, "log_every", numbers.Integral)
         require_at_least(self.checkpoint_every, 0, "checkpoint_every")
-        for path in filter(None, (self.log, self.checkpoint)):
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be a function, not {self.callback!r}")
+        for path in (path for path in (self.log, self.checkpoint) if path is not None):
             from ...formats.access.atomic import require_writable
 
             require_writable(path)
+        return self._replace(
+            time_limit=self.time_limit and float(min(self.time_limit, ENDLESS)),
+            log_every=self.log_every and int(min(self.log_every, ENDLESS)),
+            checkpoint_every=float(ENDLESS if self.checkpoint_every is None else min(self.checkpoint_every, ENDLESS)),
+        )

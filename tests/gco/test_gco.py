@@ -109,7 +109,7 @@ def test_the_class_answers_as_gco_wrappers_does(floats, smoothness):
         if smoothness == "table":
             graph.set_smooth_cost(unit * STEPS)
         for a, b in itertools.permutations(range(4), 2) if smoothness == "pairs" else ():
-            graph.set_pair_smooth_cost(a, b, unit * (2 + (a < b)))
+            graph.set_pair_smooth_cost(a, b, unit * (2 + (a + b) % 2))
         if smoothness == "function":
             graph.set_smooth_cost_function(lambda u, v, a, b: unit * (1 + (u + v) % 2) * abs(a - b))
         graph.init_label_at_site(3, 2)
@@ -121,6 +121,19 @@ def test_the_class_answers_as_gco_wrappers_does(floats, smoothness):
 
     for seed in range(10):
         assert program(gco, seed) == pytest.approx(program(pytest.importorskip("gco"), seed))
+
+
+def test_a_pair_is_priced_in_gco_wrappers_direction():
+    def price(module):
+        (graph := module.GCO()).create_general_graph(2, 2)
+        graph.set_data_cost(np.zeros((2, 2), int))
+        graph.set_neighbor_pair(0, 1, 1)
+        graph.set_pair_smooth_cost(0, 1, 3)
+        graph.set_pair_smooth_cost(1, 0, 5)
+        graph.init_label_at_site(1, 1)
+        return graph.compute_smooth_energy()
+
+    assert price(gco) == price(pytest.importorskip("gco"))
 
 
 def test_what_gco_loses_in_silence_gets_a_warning():

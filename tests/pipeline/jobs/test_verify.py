@@ -79,7 +79,8 @@ from pivotcut.formats.stored.schema import Stored
 from pivotcut.pipeline.jobs.verify import check_certificate
 energy = pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 0, 0]])
 print(check_certificate(energy, Stored({"energy": 3}, {"labels": np.array([0, 1]), "flow": np.array([3])})))
-print(sum(name.startswith(("pivotcut.kernels.native", "numba")) for name in sys.modules))
+from pivotcut.kernels.native import loader
+print(len(loader.loaded_keys()) + ("numba" in sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["3", "0"]
 

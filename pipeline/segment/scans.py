@@ -1,0 +1,113 @@
+"""The costs of a scan's voxels and of the faces between them, in integers, built a few slices at a time."""
+
+import math
+
+import numpy as np
+
+from ...formats.arrays import INT32_MAX
+from ...formats.energy import Energy
+from ...formats.errors import InputError
+from ...formats.grid import Planes, axis_steps, flat_offset
+from ...formats.instances.images import as_levels, usual_range
+from ...formats.limits import check_size, require_memory
+from ...formats.progress import steps
+from .model import seeded_costs
+
+TOP_LEVEL, LEVELS_A_BIN = 4095, 16
+UNITS = 64  # in a cost of 1
+FACE_SHARE = 0.1  # of the smoothness: a surface has far more faces than an outline
+
+
+def grey_levels(voxels: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """As uint16 in C order. The range covers what is usual under each kind of seed, however small the object."""
+    low, high = usual_range(voxels)
+    for kind in range(1, seeds.max() + 1):
+        if (finite := (marked := voxels[seeds == kind].astype(float))[np.isfinite(marked)]).size:
+            low, high = min(low, np.median(finite)), max(high, np.median(finite))
+    levels = np.empty(voxels.shape, np.uint16)
+    for part in steps(len(voxels), "scaling", voxels[0].size):
+        levels[part] = as_levels(voxels[part], (low, high), TOP_LEVEL).round()
+    return levels
+
+
+def _bandwidth(levels: np.ndarray) -> float:
+    """By Silverman's rule."""
+    return 1.06 * float(levels.std()) * levels.size**-0.2
+
+
+def _bin_costs(levels: np.ndarray, levels_a_bin: int, bandwidth: float) -> np.ndarray:
+    """Minus the log of each bin's share among these voxels, from a blurred histogram."""
+    bins, width = np.arange((TOP_LEVEL + 1) // levels_a_bin), max(2.0, bandwidth / levels_a_bin)
+    counts = np.bincount(levels // levels_a_bin, minlength=bins.size)
+    shares = counts @ np.exp(-0.5 * ((bins - bins[:, None]) / width) ** 2)
+    return -np.log(shares / shares.sum() + 0.05 / bins.size)
+
+
+def _fill_weights(planes: np.ndarray, levels: np.ndarray, faces: np.ndarray) -> None:
+    """Each plane first holds its differences. A weight falls with its difference, against their mean square."""
+    parts, squares = list(steps(len(levels), "weighing", levels[0].size)), 0.0
+    for axis, plane in enumerate(planes):
+        plane.fill(-1)
+        for part in parts:
+            block = abs(np.diff(levels[part.start : part.stop + (axis == 0)].astype(np.int32), axis=axis))
+            plane[part][tuple(map(slice, block.shape))] = block
+            squares += float(np.square(block).sum())
+    edges = sum(levels.size - levels.size // side for side in levels.shape)
+    falloff = np.exp(-(np.arange(TOP_LEVEL + 1.0) ** 2) / (2 * squares / edges or 1)) + 0.002
+    for plane, face in zip(planes, faces, strict=True):
+        weights = np.append(np.ceil(face * falloff), 0).astype(np.int32)  # the 0 is for -1, where there is no edge
+        for part in steps(len(levels), "weighing", levels[0].size):
+            plane[part] = weights[plane[part]]
+
+
+def _faces(levels: np.ndarray, spacing: tuple[float, ...], smoothness: float) -> tuple[np.ndarray, int]:
+    """The weight of a face across each axis, which goes by its area, and a cost above that of all a voxel's faces."""
+    check_size(levels.size, 3 * levels.size)
+    require_memory(20 * levels.size, "a volume of {:,} voxels", levels.size)
+    faces = UNITS * FACE_SHARE * smoothness * math.prod(spacing) ** (1 / 3) / np.array(spacing)
+    if not 8 * faces.sum() < INT32_MAX // 4 or (smoothness and not faces.all()):
+        raise InputError(f"the smoothness {smoothness} does not suit the spacing {spacing}; change one of them")
+    return faces, 2 * math.ceil(1.002 * faces.sum()) + 7
+
+
+def _by_looks(levels: np.ndarray, seeds: np.ndarray, hard: int) -> np.ndarray:
+    marked = [levels[seeds == kind + 1] for kind in range(seeds.max())]
+    looks = np.stack([_bin_costs(each, LEVELS_A_BIN, _bandwidth(each)) for each in marked])
+    free, kinds = np.round(UNITS * (looks - looks.min(axis=0))), np.arange(len(looks))
+    fixed = np.broadcast_to(hard * (kinds[:, None] != kinds)[..., None], (len(looks), *looks.shape))
+    table = np.concatenate((free[:, None], fixed), axis=1).astype(np.int32)  # by class, seed and bin
+    costs = np.empty((len(looks), *levels.shape), np.int32)
+    for part in steps(len(levels), "weighing", levels[0].size):
+        costs[:, part] = table[:, seeds[part], levels[part] // LEVELS_A_BIN]
+    return costs
+
+
+def _by_looks_and_place(levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], hard: int) -> np.ndarray:
+    """All classes are blurred as the narrowest is: a background of air and bone would hide a faint contrast."""
+    marked, levels_a_bin = [levels[seeds == kind + 1] for kind in range(seeds.max())], 4
+    bandwidth = 2 * min(map(_bandwidth, marked))
+    looks = np.stack([_bin_costs(each, levels_a_bin, bandwidth) for each in marked]).repeat(levels_a_bin, axis=1)
+    return seeded_costs(levels, looks, seeds, spacing, UNITS, hard)
+
+
+def class_costs(
+    levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], smoothness: float, look_alikes: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The costs with the classes last, and a plane of weights for each axis."""
+    faces, hard = _faces(levels, spacing, smoothness)
+    costs = _by_looks(levels, seeds, hard) if look_alikes else _by_looks_and_place(levels, seeds, spacing, hard)
+    planes = np.empty((3, *levels.shape), np.int32)
+    _fill_weights(planes, levels, faces)
+    return np.moveaxis(costs, 0, -1), planes
+
+
+def energy(
+    levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], smoothness: float, look_alikes: bool
+) -> Energy:
+    """Label 1 is the object."""
+    shape, axes = levels.shape, [axis for axis, side in enumerate(levels.shape) if side > 1]
+    costs, planes = class_costs(levels, seeds, spacing, smoothness, look_alikes)
+    moves = tuple(axis_steps(3)[axis] for axis in axes)
+    weights = (planes if len(axes) == 3 else planes[axes]).reshape(len(axes), -1)
+    edges = Planes(np.array([flat_offset(shape, move) for move in moves], np.int64), weights, weights, shape, moves)
+    return Energy.from_columns(costs[..., 0].ravel(), costs[..., 1].ravel(), edges).annotated(shape=shape)
