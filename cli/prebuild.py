@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,8 @@ def _interfaces(unit: float, kinds: tuple[type, ...]) -> None:
             expand(unary, (9 * unit * steps).astype(kind), moves=moves, label_costs=None if moves == "exact" else 1)
         for ids, own in itertools.product((np.int32, np.int64), (edges, edges[::3] * 7 % 360)):
             expand(unary.reshape(-1, 3), (unit * steps).astype(kind), own.astype(ids), np.ones(len(own), kind))
-    for kind, ids in itertools.product({np.int32, np.int64, number}, (np.int32, np.int64)):
+    plain: set[Any] = {np.int32, np.int64, number}
+    for kind, ids in itertools.product(plain, (np.int32, np.int64)):
         graph = maxflow.Graph[number]()
         nodes, costs = graph.add_grid_nodes((3, 3)), np.ones((3, 3), kind)
         graph.add_grid_edges(nodes, costs)

@@ -224,7 +224,7 @@ class Energy:
         neighbors : int, optional
             8 in 2D, or 18 or 26 in 3D, adds diagonals to a single weight.
         seeds : array_like of int, shape (*shape), optional
-            0 or 1 fixes a cell's label, and -1 leaves it free. They are infinite costs, so they make the energy float64;
+            0 or 1 fixes a cell's label, and -1 leaves it free. They are infinite costs, so the energy is float64;
             whole numbers beside them are still solved as integers.
 
         Returns
@@ -284,7 +284,8 @@ class Energy:
             for edge in (first_outside(end, cost0.size) for end in ends):
                 if edge is not None:
                     raise InputError(
-                        f"edge {edge} is ({ends[0][edge]}, {ends[1][edge]}), but there are {cost0.size} nodes, numbered from 0"
+                        f"edge {edge} is ({ends[0][edge]}, {ends[1][edge]}), but there are {cost0.size} nodes, "
+                        "numbered from 0"
                     )
             cost_range(costs, "edge" if ends else "plane entry")
             raise InputError("the columns of the energy differ in length")

@@ -118,7 +118,7 @@ def residuals(pairs: Pairs, flow: Exact) -> tuple[Exact, Exact]:
 
 
 def summed_residuals(pairs: Pairs, flow: Exact, apart: bool = False) -> tuple[list[Exact], np.ndarray]:
-    """The two residuals, and which are infinite: (2, m). Unless kept `apart`, repeated pairs sum in the first of them."""
+    """The two residuals, and which are infinite: (2, m). Unless kept `apart`, repeated pairs sum in the first."""
     first, against = (np.arange(flow.size), np.zeros(flow.size, bool)) if apart else pair_groups(pairs)
     totals, hard = [Exact(first.size), Exact(first.size)], np.zeros((2, first.size), bool)
     for way, residual in enumerate(residuals(pairs, flow)):

@@ -35,8 +35,8 @@ def rising_edges(first: ArrayLike, second: ArrayLike, weights: ArrayLike, nodes:
     keys = ends.min(axis=1) * nodes + ends.max(axis=1)
     if (lost := ~kept & ~np.isin(keys, keys[kept])).any():  # a list with both directions loses nothing
         warn(
-            f"{np.count_nonzero(lost)} edges are dropped, as in GCO, since their first node is not the lesser: the first is "
-            f"{tuple(ends[lost.argmax()].tolist())}; sort each edge's nodes to keep them"
+            f"{np.count_nonzero(lost)} edges are dropped, as in GCO, since their first node is not the lesser: "
+            f"the first is {tuple(ends[lost.argmax()].tolist())}; sort each edge's nodes to keep them"
         )
     return ends[kept], weights[kept]
 

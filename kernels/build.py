@@ -66,7 +66,7 @@ def place_arcs(first: np.ndarray, front: np.ndarray, back: np.ndarray) -> None:
 
 @scalar_kernel
 def fill_arcs(values: np.ndarray, ends: np.ndarray, cursors: np.ndarray, edges: Edges, scale: Scale, step: int) -> None:
-    """With a step of −1, from the last edge and the last arcs, so that two lanes leave them in the order that one does."""
+    """With a step of −1, from the last edge and the last arcs, so two lanes leave the order that one does."""
     tail, head, forward, backward = edges
     edge = 0 if step > 0 else tail.size - 1
     for left in range(tail.size, 0, -1):

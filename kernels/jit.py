@@ -15,7 +15,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -46,12 +46,23 @@ class Choice(NamedTuple):
     value: int
 
 
-class Column(NamedTuple):
-    """A driver's flat array, which reaches a kernel as an array of its kind."""
+if TYPE_CHECKING:
 
-    address: int
-    size: int
-    kind: int
+    class Column(np.ndarray):
+        _fields: tuple[str, ...]
+        address: int
+        kind: int
+
+        def __new__(cls, address: int, size: int, kind: int) -> "Column": ...
+
+else:
+
+    class Column(NamedTuple):
+        """A driver's flat array, which reaches a kernel as an array of its kind."""
+
+        address: int
+        size: int
+        kind: int
 
 
 def dtype_of(kind: int) -> np.dtype:
@@ -124,7 +135,7 @@ def inline(function: F) -> F:
 
 def record(structure: R) -> R:
     """Lay out a class's int and float fields, so that Python and kernels both read and write them by name."""
-    numbers = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double}
+    numbers: dict[type, Any] = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double}
     structure._fields_ = [(name, numbers[kind]) for name, kind in structure.__annotations__.items()]
     return structure
 

@@ -1,6 +1,6 @@
 """The number policy: which integers stand for the costs in a network, and how wide they are.
 
-Integers that fit stay as they are. All else is rounded towards zero to a power-of-two unit, and cut to a limit. Any such
+Integers that fit stay as they are. All else is rounded towards zero to a power-of-two unit, and cut to a limit. Such a
 network costs no more than the energy, so its flows give valid bounds whatever is chosen here; the choice only decides
 whether the check of the optimum passes, or a refinement step follows. Limits lose nothing while they are above what
 can flow.

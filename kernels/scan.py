@@ -104,5 +104,5 @@ def sum_counts(front: np.ndarray, back: np.ndarray) -> tuple[int, int]:
     arcs, most = 0, np.int32(0)
     for node in range(front.size):
         degree = np.int32(front[at(node)] + back[at(node)])
-        arcs, most = arcs + degree, max(most, degree)
-    return arcs, most
+        arcs, most = arcs + degree, max(most, degree)  # type: ignore[assignment]
+    return arcs, most  # type: ignore[return-value]

@@ -22,7 +22,7 @@ def integer_span(values: np.ndarray) -> tuple[int, int]:
 
 
 @inline
-def ordered(bits: int) -> int:
+def ordered(bits: Any) -> int:
     """Between a float's bits and an integer in the floats' order, since only integers have a vector minimum."""
     return bits ^ ((bits >> 63) & INT64_MAX)
 
@@ -61,7 +61,7 @@ def float_range(first: Column, second: Column) -> tuple[float, float]:
 
 @driver
 def survey(cost0: Any, cost1: Any, tail: Any, head: Any, forward: Any, backward: Any, nodes: int) -> Any:
-    """Whether the columns can be shared as they are, and the ranges of node and edge costs as integers and as floats."""
+    """Whether the columns can be shared, and the ranges of node and edge costs as integers and as floats."""
     integers, floats = ((0, 0), (0, 0)), ((0.0, 0.0), (0.0, 0.0))
     alike = are_alike(cost0, cost1) and are_alike(tail, head) and are_alike(forward, backward)
     if not (alike and (tail.kind == INT32 or tail.kind == INT64) and (tail.size == 0 or tail.size == forward.size)):

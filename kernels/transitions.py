@@ -216,7 +216,7 @@ def judge_probe(space: Space, costs: Costs) -> int:
 
 @inline
 def after_fill(space: Space, costs: Costs) -> int:
-    """Repeated pairs give a node more edges than its lattice has arcs. If their sums may overflow, it is built again."""
+    """Repeated pairs give a node more edges than its lattice has arcs. If sums may overflow, it is built again."""
     state = space.state
     if state.repeats and not state.irregular:
         state.irregular, most = True, 0

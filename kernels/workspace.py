@@ -176,7 +176,7 @@ def slab_of(space: Space, label: int, start: int, stop: int) -> Network:
         carved(space, state.at_ends, 2 * state.arcs, INT32),
         carved(space, state.at_marks, 3 * nodes * listed, INT32),
         Choice(state.degree),
-        Choice(np.int64(label == state.mirrored)),
+        Choice(1 if label == state.mirrored else 0),
         start,
         stop,
     )

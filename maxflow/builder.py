@@ -215,9 +215,9 @@ class FlowGraph:
     def add_grid_tedges(self, nodeids: ArrayLike, sourcecaps: ArrayLike, sinkcaps: ArrayLike) -> None:
         if type(nodeids) is type(sourcecaps) is type(sinkcaps) is np.ndarray and nodeids.dtype is INT64:
             typed = sourcecaps.dtype is sinkcaps.dtype in PLAIN[self._dtype] and not self._same_edges
-            if typed and nodeids.shape == sourcecaps.shape == sinkcaps.shape:
-                if self._terminals.add_modest(self._nodes, nodeids.ravel(), sourcecaps.ravel(), sinkcaps.ravel()):
-                    return
+            plain = typed and nodeids.shape == sourcecaps.shape == sinkcaps.shape
+            if plain and self._terminals.add_modest(self._nodes, nodeids.ravel(), sourcecaps.ravel(), sinkcaps.ravel()):
+                return
         (ids, least, counts_up), source, sink = node_ids(nodeids, self._nodes), given(sourcecaps), given(sinkcaps)
         if least == NO_NODE:
             kept = ids != NO_NODE

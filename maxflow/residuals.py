@@ -21,7 +21,7 @@ def residual_graph(energy: Energy, flows: tuple[Pairs, np.ndarray] | None, segme
         [(tail, head, forward), (head, tail, backward)],
         np.subtract(energy.cost1, energy.cost0, dtype=number),
     )
-    through = np.zeros(nodes)
+    through: np.ndarray = np.zeros(nodes)
     if flows:
         (tail, head), flow = flows[0][:2], flows[1]
         arcs += [(tail, head, -flow), (head, tail, flow)]

@@ -111,14 +111,15 @@ def tableau_simplex(
     costs : array_like, shape (n,)
     matrix : array_like, shape (m, n)
     values : array_like, shape (m,)
-    basis : sequence of int
-        The columns of a feasible basis to start from.
+    basis : sequence of int, optional
+        The columns of a feasible basis to start from. Without it, a first phase finds one.
     show : callable, optional
-        Gets each tableau as text; `print` will do.
+        Gets each tableau; `print` will do.
 
     Returns
     -------
     TableauResult
+        With `status` ("optimal", "unbounded" or "infeasible"), `objective`, the last vertex `x`, and `pivots`.
 
     Raises
     ------

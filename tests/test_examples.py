@@ -54,6 +54,7 @@ def test_stereo_comes_near_the_true_disparities(monkeypatch):
         ("nested_pits", "dig  917 blocks for a profit of 492"),
         ("densest_subgraph", "191 edges among 20 nodes"),
         ("cut_a_graph", "10 ties of weight 22"),
+        ("ordered_labels", "exact:"),
         ("segment_scan", "of 294912 voxels"),
     ],
 )

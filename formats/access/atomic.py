@@ -59,11 +59,11 @@ def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
     for number in itertools.count():
         partial = target.with_name(f"{_partial_prefix(target)}{number:08x}{PARTIAL}")
         if (handle := locks.create_held(partial, mode & 0o777 | 0o600)) is not None:
-            break
-    try:
-        yield target, partial
-    finally:
-        locks.release(handle, partial)
+            try:
+                yield target, partial
+            finally:
+                locks.release(handle, partial)
+            return
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:

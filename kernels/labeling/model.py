@@ -32,7 +32,7 @@ def arc_range(model: Model, node: int) -> tuple[int, int]:
 
 @inline
 def follow(model: Model, node: int, arc: int) -> tuple[int, int, bool]:
-    """The other node, the edge, and whether this node is its tail. An arc that leaves a grid leads to the node itself."""
+    """The other node, the edge, and whether this node is its tail. An arc that leaves a grid is a loop."""
     if not model.offsets.size:
         code = model.arcs[at(2 * arc + 1)]
         return wide(model.arcs[at(2 * arc)]), wide(code >> 1), code & 1 == 0
@@ -63,7 +63,7 @@ def no_total(costs: np.ndarray) -> Any:
 
 @scalar_kernel
 def list_arcs(first: np.ndarray, arcs: np.ndarray, ends: np.ndarray) -> int:
-    """`first` starts as zeros, two more than the nodes. Returns the first edge that is a loop or out of range, or -1."""
+    """`first` starts as zeros, two more than the nodes. Returns the first loop or edge out of range, or -1."""
     for edge in range(ends.shape[0]):
         u, v = wide(ends[edge, 0]), wide(ends[edge, 1])
         if u == v or max(at(u), at(v)) >= at(first.size - 2):

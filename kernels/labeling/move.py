@@ -269,7 +269,7 @@ def price(model: Model, state: Labels, move: Move) -> tuple[float, float, float]
 
 @scalar_kernel
 def conclude(model: Model, state: Labels, move: Move, accepted: bool, changed_at: np.ndarray, now: int) -> None:
-    """Take the proposal or drop it. Each label at or beside a change is noted, and a swap's two lists are made again."""
+    """Take the proposal or drop it. Each label at or beside a change is noted, and a swap's lists are made again."""
     for place in range(move.free):
         node = wide(state.free[at(place)])
         label = state.one[at(node)] if accepted else state.labels[at(node)]

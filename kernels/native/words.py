@@ -1,7 +1,7 @@
 """Numba's values as the 64-bit words by which compiled kernels are called. `forms.py` lists them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -52,7 +52,7 @@ def form_of_type(kind: Any, for_driver: bool) -> Form:
     if home is Choice and not for_driver:
         return ANY_FIXED
     if isinstance(kind, types.BaseTuple):
-        return Form("tuple", home, tuple(form_of_type(part, for_driver) for part in kind))
+        return Form("tuple", home, tuple(form_of_type(part, for_driver) for part in cast(Any, kind)))
     if isinstance(kind, types.Array):
         return Form("array", (as_dtype(kind.dtype), kind.ndim, kind.layout == "C"))
     if isinstance(kind, types.Record):
@@ -92,9 +92,8 @@ def to_words(context: Any, code: ir.IRBuilder, form: Form, kind: Any, value: Any
     if isinstance(kind, types.BaseTuple):
         parts = cgutils.unpack_tuple(code, value, len(kind))
         if form.name == "tuple":
-            return [
-                w for each in zip(form.parts, kind, parts, strict=True) for w in to_words(context, code, *each, tags)
-            ]
+            each = zip(form.parts, cast(Any, kind), parts, strict=True)
+            return [word for own, its_kind, part in each for word in to_words(context, code, own, its_kind, part, tags)]
         if form != COLUMN:
             tags.append(parts.pop())
         return list(parts)

@@ -138,7 +138,7 @@ def restart_levels(level: np.ndarray, marks: np.ndarray, exchange: bool) -> int:
         level[at(node)], population = 0 if own else FINAL, np.int32(population + own)
     for node in range(marks.size // 3):
         marks[at(3 * node + CURRENT_ARC)] = 0
-    return population
+    return population  # type: ignore[return-value]
 
 
 @scalar_kernel

@@ -168,7 +168,7 @@ def count_border(here: np.ndarray, there: np.ndarray, onward: np.ndarray, width:
         first, second, left, both = here[edge] > NOISE, there[edge] > NOISE, onward[edge], width[edge]
         border = np.int16(border + ((first != second) & (both != 0)))
         is_open = np.int16(is_open + ((first != second) & (left != (0 if first else both))))
-    return border, is_open
+    return border, is_open  # type: ignore[return-value]
 
 
 @kernel
@@ -188,7 +188,7 @@ def sweep(lattice: Lattice16, start: int, stop: int, count: int) -> tuple[int, i
             onward, width = tile_of(lattice, tile, plane, 0)
             counts = count_border(lattice.excess[tile:], lattice.excess[tile + lattice.offsets[plane] :], onward, width)
             border, is_open = border + counts[0], is_open + counts[1]
-    return border, is_open
+    return border, is_open  # type: ignore[return-value]
 
 
 @inline

@@ -33,11 +33,9 @@ def _fault(row: Row, task: Task | None) -> str | None:
     except (InputError, FalseCertificateError) as error:
         return str(error)
     for name in ("energy", "lower_bound"):
-        ours, theirs = (
-            value if value is None else Fraction(value) for value in (row[name], certificate.metadata.get(name))
-        )
-        if ours != theirs:
-            return f"the table has the {name.replace('_', ' ')} {row[name]}, and its result has {certificate.metadata.get(name)}"
+        listed, stored = row[name], certificate.metadata.get(name)
+        if (listed and Fraction(listed)) != (stored and Fraction(stored)):
+            return f"the table has the {name.replace('_', ' ')} {listed}, and its result has {stored}"
     return None
 
 

@@ -5,7 +5,7 @@ is not zero becomes an edge between two chains, and what is left of the table de
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Rungs(NamedTuple):
     of_head: np.ndarray
 
 
-def _refuse(table: np.ndarray, a: int, b: int, c: int, d: int) -> InputError:
+def _refuse(table: np.ndarray, a: Any, b: Any, c: Any, d: Any) -> InputError:
     return InputError(
         f"pair_costs do not allow an exact solve: [{a}, {b}] + [{c}, {d}] = {table[a, b]} + {table[c, d]} is more than "
         f"[{a}, {d}] + [{c}, {b}] = {table[a, d]} + {table[c, b]}; use a convex function of the difference, or moves"

@@ -34,7 +34,7 @@ def on_photograph(photo: np.ndarray, labels: np.ndarray, seeds: np.ndarray, seve
 
 def _window(views: list[tuple[np.ndarray, ...]], background: int) -> tuple[float, float]:
     """What is usual in the structures and close around them, so that air and bone do not flatten soft tissue."""
-    inside, around = [], []
+    inside, around = list[int](), list[int]()
     for grey, labels, _ in views:
         near = own = labels != background
         for axis in (0, 1) * 8:

@@ -156,7 +156,8 @@ class Graph:
         view = self.view(1)._replace(values=self.net.values.copy()) if self.state.repeats else self.view(1)
         for part, pairs, arcs in self.edge_blocks("finding flows"):
             flow = np.empty(arcs.size, view.values.dtype)
-            export.find_flows(view, pairs.tail, arcs, *capacities(part, pairs), flow, self.state.repeats)
+            forward, backward = capacities(part, pairs)
+            export.find_flows(view, pairs.tail, arcs, forward, backward, flow, self.state.repeats)
             yield part, flow
 
     def flows(self) -> np.ndarray:

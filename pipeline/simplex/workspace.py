@@ -59,7 +59,8 @@ class Workspace:
         space.tickets[:] = 0
         dismiss = partial(space.tickets.put, DISMISSED, 1)
         helpers = [partial(assist, space, costs, SLICE_WORK)] * (min(threads, usable_cores()) - 1)
-        return side_by_side([lambda: (lead(), dismiss())[0], *helpers], dismiss)[0]
+        jobs: list[Callable[[], Any]] = [lambda: (lead(), dismiss())[0], *helpers]
+        return side_by_side(jobs, dismiss)[0]
 
     def advance(self, stops: int = 0) -> bool:
         """One slice, which also ends at a step whose bit is in `stops`. Returns whether it took all its budget."""

@@ -74,8 +74,8 @@ def maximum_flow(graph: Graph, in_place: bool = False) -> EdgeFlows:
     for part, pairs, arcs in returns.edge_blocks("finding flows"):
         ways[part] = sink_side[pairs.tail].astype(np.int8) + sink_side[pairs.head] - 1
         export.add_capacities(returns.net, pairs.tail, arcs, *capacities(part, pairs))
-    state.mirrored = state.thesis = state.guessed = state.part = 0  # a guess would make deficits of its own
-    state.label, state.alone, state.step, state.max_pivots = 1, True, PLANT, INT64_MAX
+    state.mirrored = state.thesis = state.guessed = False  # a guess would make deficits of its own
+    state.part, state.label, state.alone, state.step, state.max_pivots = 0, 1, True, PLANT, INT64_MAX
     returns.workspace.run_to(MARK, phase="finding flows")
     for part, back in returns.flow_blocks(capacities):
         flow[part] -= ways[part] * back

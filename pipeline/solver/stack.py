@@ -85,7 +85,7 @@ def _columns(unary: np.ndarray, weights: Any) -> tuple[np.ndarray, Planes]:
     require_memory(8 * nodes * (3 * count + grids * len(fitted)), "a stack of {:,} grids", count)
     planes = np.zeros((grids, len(fitted), *shape), np.float64 if floats else np.result_type(np.int32, *fitted))
     for plane, (cells, entry) in enumerate(zip(stencil.windows, fitted, strict=True)):
-        planes[:, plane, *cells] = to_float(entry, "weights") if floats else entry
+        planes[:, plane][(slice(None), *cells)] = to_float(entry, "weights") if floats else entry
     costs = np.ascontiguousarray(np.moveaxis(to_float(unary, "unary") if floats else unary, -1, 0)).reshape(
         2, count, nodes
     )
@@ -150,7 +150,15 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
     with limited_cores(threads):
         if plain and 2 * planes.offsets.size <= DEGREES[-1]:
             stack = Costs(
-                *costs, NO_IDS, NO_IDS, planes.offsets, planes.forward, planes.forward, 0.0 + high - low, 0.0 + widest
+                costs[0],
+                costs[1],
+                NO_IDS,
+                NO_IDS,
+                planes.offsets,
+                planes.forward,
+                planes.forward,
+                0.0 + high - low,
+                0.0 + widest,
             )
             cores = max(1, min(count, count * nodes // CELLS_PER_THREAD))
             side_by_side(
@@ -165,7 +173,8 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
             with naming(f"grid {grid}"):
                 own = planes.forward[grid % len(planes.forward)]
                 result = solve(
-                    Energy.from_columns(*costs[:, grid], planes._replace(forward=own, backward=own)), ties=ties
+                    Energy.from_columns(costs[0, grid], costs[1, grid], planes._replace(forward=own, backward=own)),
+                    ties=ties,
                 )
             answers.labels[grid], energies[grid] = result.labels, result.energy
     if energies.dtype == object and abs(energies).max(initial=0) <= INT64_MAX:

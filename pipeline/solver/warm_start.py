@@ -121,7 +121,7 @@ class WarmStart:
         if capacities.size and state.degree and costs.tail.size and not state.repeats:
             # An edge that was empty may now repeat another.
             degrees = sum(np.bincount(end, minlength=state.nodes) for end in (costs.tail, costs.head))
-            state.max_degree, state.repeats = max(state.max_degree, np.max(degrees)), True
+            state.max_degree, state.repeats = max(state.max_degree, int(np.max(degrees))), True
         if state.exact:
             state.max_excess = max(state.max_excess, abs(self.graph.given_excess(nodes)).max())
             state.max_width = max(state.max_width, capacities.sum(axis=1, dtype=float).max(initial=0))

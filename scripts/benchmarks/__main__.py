@@ -4,11 +4,37 @@ from pathlib import Path
 
 import pivotcut
 
-from . import batches, commands, cuts, images, labelling, long_runs, processes, reading, real, reductions, scaling
+from . import (
+    batches,
+    commands,
+    cuts,
+    images,
+    labelling,
+    long_runs,
+    processes,
+    reading,
+    real,
+    reductions,
+    scaling,
+    segmenting,
+)
 
 BENCHMARKS = {
     function.__name__.replace("_", "-"): function
-    for module in (real, processes, cuts, scaling, reading, long_runs, commands, batches, images, reductions, labelling)
+    for module in (
+        real,
+        processes,
+        cuts,
+        scaling,
+        reading,
+        long_runs,
+        commands,
+        batches,
+        images,
+        reductions,
+        labelling,
+        segmenting,
+    )
     for function in module.BENCHMARKS
 }
 
@@ -22,6 +48,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", default=[], help="only these cases")
     parser.add_argument("--scale", type=float, default=1, help="stretches the inputs of 'programs' and 'commands'")
     parser.add_argument("--files", nargs="+", type=Path, default=[], help="the instances of the benchmark 'files'")
+    parser.add_argument("--chart", type=Path, help="where the benchmark 'real' draws its speeds")
     options = parser.parse_args()
     if not options.names or not BENCHMARKS.keys() >= set(options.names):
         parser.print_help()

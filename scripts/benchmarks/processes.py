@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -109,7 +110,7 @@ def calls(options: Namespace) -> None:
 
 
 def small(options: Namespace) -> None:
-    """Noisy float images of small sides, in a warm process."""
+    """300 small float images or integer edge lists, in a warm process, against PyMaxflow."""
 
     def by_calls(module: object, images: np.ndarray) -> None:
         for image in images:
@@ -124,15 +125,49 @@ def small(options: Namespace) -> None:
         for image in images:
             pivotcut.solve(pivotcut.Energy.grid(np.stack((1 - image, image), axis=-1), 0.4))
 
-    heading("Side", "Drop-in, µs", "solve, µs", "PyMaxflow, µs", "The drop-in's speed")
-    for side in (5, 16, 24, 32, 64, 128):
-        waves = np.sin(np.linspace(0, 9, side))
-        images = (
-            0.5 + 0.25 * np.tanh(waves + waves[:, None]) + np.random.default_rng(0).normal(0, 0.2, (100, side, side))
+    def speed(rivals: dict[str, Callable[[], object]]) -> list[str]:
+        seconds = interleaved(rivals, 3 * options.repeats)[0]
+        theirs = seconds.pop("peer")
+        return [f"{1e6 * theirs / 300:,.1f}", *(times(theirs / ours) for ours in seconds.values())]
+
+    def as_stack(images: np.ndarray) -> None:
+        pivotcut.solve_stack(np.stack((1 - images, images), axis=-1), 0.4)
+
+    rng = np.random.default_rng(0)
+    heading("Grid", "PyMaxflow, µs", "The drop-in", "`Energy.grid`", "`solve_stack`")
+    for shape in ((4, 4), (6, 7), (10, 10), (14, 14), (32, 32), (64, 64)):
+        down, across = (np.sin(np.linspace(0, 9, side)) for side in shape)
+        images = 0.5 + 0.25 * np.tanh(across + down[:, None]) + rng.normal(0, 0.2, (300, *shape))
+        ways = {"peer": partial(by_calls, peer), "calls": partial(by_calls, pivotcut.maxflow), "solve": by_solve}
+        row(
+            "{} × {}".format(*shape),
+            *speed({name: partial(way, images) for name, way in (ways | {"stack": as_stack}).items()}),
         )
-        rivals = {"ours": partial(by_calls, pivotcut.maxflow, images), "solve": partial(by_solve, images)}
-        seconds = interleaved(rivals | {"peer": partial(by_calls, peer, images)}, options.repeats)[0]
-        row(side, *(f"{1e4 * taken:,.0f}" for taken in seconds.values()), times(seconds["peer"] / seconds["ours"]))
+
+    def list_by_calls(module: object, lists: list[tuple[np.ndarray, ...]]) -> None:
+        for source, sink, *edges in lists:
+            graph = module.Graph[int]()
+            nodes = graph.add_nodes(source.size)
+            graph.add_edges(*edges)
+            graph.add_grid_tedges(nodes, source, sink)
+            graph.maxflow()
+            graph.get_grid_segments(nodes)
+
+    def list_by_solve(lists: list[tuple[np.ndarray, ...]]) -> None:
+        for columns in lists:
+            pivotcut.solve(pivotcut.Energy.from_capacities(*columns))
+
+    heading("Edge list", "PyMaxflow, µs", "The drop-in", "`Energy.from_capacities`")
+    for nodes in (60, 300, 1500):
+        lists = []
+        for tail in rng.integers(0, nodes, (300, 3 * nodes)):
+            head = (tail + rng.integers(1, nodes, tail.size)) % nodes
+            lists.append((*rng.integers(0, 99, (2, nodes)), tail, head, *rng.integers(0, 20, (2, tail.size))))
+        ways = {"peer": partial(list_by_calls, peer), "calls": partial(list_by_calls, pivotcut.maxflow)}
+        row(
+            f"{nodes} nodes",
+            *speed({name: partial(way, lists) for name, way in (ways | {"solve": list_by_solve}).items()}),
+        )
 
 
 BENCHMARKS = [programs, first_runs, calls, small]

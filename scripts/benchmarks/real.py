@@ -12,6 +12,7 @@ import numpy as np
 
 import pivotcut
 from pivotcut.kernels.state import CHOOSE_START, DONE, MARK, PIVOT, PROBE
+from pivotcut.pipeline import pictures
 
 from . import real_instances
 from .instances import Network
@@ -47,6 +48,19 @@ def _race(network: Network, repeats: int) -> dict[str, float]:
     return seconds
 
 
+def _draw(gains: dict[str, float], path: Path) -> None:
+    names = sorted(gains, key=gains.__getitem__)
+    speeds, figure = np.array([gains[name] for name in names]), pictures.new_figure(7, 4.2)
+    axes, ticks = figure.subplots(), (0.5, 1, 2, 4, 8, 16)
+    bars = axes.barh(names, speeds - 1, left=1, color=np.where(speeds < 1, "#c44e52", "#4c72b0"))
+    axes.bar_label(bars, list(map(times, speeds)), padding=3)
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set(xscale="log", xlim=(0.45, 18), xlabel="Speed against the best C++ solver (estimated), on two cores")
+    axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
+    axes.minorticks_off()
+    pictures.save_figure(figure, path)
+
+
 def real(options: Namespace) -> None:
     """Sixteen int32 cases. The best C++ peer is estimated from PyMaxflow's time here and the ratios in peers.tsv."""
     if not has_data():
@@ -68,6 +82,8 @@ def real(options: Namespace) -> None:
         gains.append(best / seconds["default"])
         row(name, *map(ms, (seconds["default"], seconds["one"], *phases, seconds["peer"], best)), times(gains[-1]))
     row("**geometric mean**", *[""] * 8, times(geometric_mean(gains)))
+    if options.chart:
+        _draw(dict(zip(options.cases or real_instances.CASES, gains, strict=True)), options.chart)
 
 
 def real_programs(options: Namespace) -> None:

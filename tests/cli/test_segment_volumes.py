@@ -7,6 +7,7 @@ import tifffile
 from PIL import Image
 
 import pivotcut
+from pivotcut.pipeline.simplex.workspace import TUNING
 from pivotcut.pipeline.solver.engine import Engine
 
 SHAPE = (20, 24, 28)
@@ -73,6 +74,7 @@ def test_bad_seeds_are_named(cli):
         (SEEDS, AFFINE * [2, 1, 1, 1], "another position, spacing"),
         (SEEDS % 2, AFFINE, "no background seed"),
         (SEEDS * 2, AFFINE, "the seed at (1, 0, 0) is 4"),
+        (SEEDS * 2, AFFINE, "--classes"),
     ):
         assert cli("segment", scan, "--seeds", nifti("seeds.nii", voxels, affine), "-o", "a.nii").refused(
             "seeds.nii", words
@@ -99,6 +101,7 @@ def test_the_same_command_goes_on_from_its_checkpoint(cli, monkeypatch):
         "log.csv",
     )
     with monkeypatch.context() as patch:
+        patch.setattr(TUNING, "min_guess_edges", 10**9)
         run = Engine.run
         patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=0)))
         assert "run the same command" in cli(*command).err

@@ -1,4 +1,4 @@
-"""The drop-ins for GCO's wrappers: against its rules by enumeration, and against gco-wrapper where that is installed."""
+"""The drop-ins for GCO's wrappers: against its rules by enumeration, and against gco-wrapper if installed."""
 
 import itertools
 import warnings

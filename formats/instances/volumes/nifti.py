@@ -26,7 +26,8 @@ def _affines(header: Any, unit: str | None) -> tuple[np.ndarray, ...]:
 
 def read(path: Path, channel: int | None, scaled: bool) -> Volume:
     with open_input(path) as file:
-        source: Any = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        source: Any = file
+        source = gzip.GzipFile(fileobj=file) if source.peek(2).startswith(b"\x1f\x8b") else file
         second = source.read(4) in ((540).to_bytes(4, order) for order in ("little", "big"))  # the header's size
         source.seek(0)
         kind = nibabel.Nifti2Image if second else nibabel.Nifti1Image

@@ -21,7 +21,7 @@ def check_forest(energy, basis):
 
 
 def first_normal_form(solver):
-    """An edge whose slack is basic has no flow in the linear program. So a flow that the start gave it has moved cost."""
+    """An edge whose slack is basic has no flow in the linear program. So the start's flow there moved cost."""
     energy, (tail, head) = solver.energy, solver.energy.edges.T
     flow = solver._engine.started().graph.flows() * solver._engine.simplex.graph.unit * solver.basis().edge_state[:, 2]
     assert solver._engine.options.start_label is None or not flow.any()
