@@ -238,9 +238,9 @@ def start_part(space: Space, part: int, budget: int) -> None:
         plant(space, start, stop)
     elif state.step == SATURATE:
         first, last = band_range(state, part)
-        for start in range(first, last, BLOCK):
+        for start in range(first - first % BLOCK, last, BLOCK):  # a band may begin inside a block
             if viewed(unsettled, BYTES)[start // BLOCK]:
-                basis.saturate(net, start, min(start + BLOCK, last))
+                basis.saturate(net, max(start, first), min(start + BLOCK, last))
     elif state.step == GROW:
         basis.grow_forest(network_of(space, part), part != state.label, lanes_of(space)[part], budget)
     elif state.step == SETTLE:

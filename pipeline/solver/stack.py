@@ -112,7 +112,7 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
         Each cell's cost of label 0 and of label 1.
     weights : number, array_like, sequence or mapping
         As for `Energy.grid`. An array may have a first axis of length `count`, to give each grid its own.
-    threads, ties
+    threads, ties : optional
         As for `solve`.
 
     Returns

@@ -148,3 +148,13 @@ def test_a_graph_built_on_several_cores_is_the_one_built_on_one(four_cores, orde
     for name in ("values", "parent", "first", "ends"):
         assert np.array_equal(getattr(shared.graph.net, name), getattr(alone.graph.net, name))
     assert solve(energy).energy == outside_minimum(energy)[0]
+
+
+def test_slabs_are_joined_wherever_bands_and_blocks_begin(monkeypatch):
+    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
+    rng = np.random.default_rng(0)
+    for shape in rng.integers(55, 85, (12, 3)):
+        leaning = np.sin(np.indices(shape).sum(axis=0) / 9) * 6 + rng.normal(0, 60, shape)
+        energy = Energy.grid(np.stack((0 * leaning, leaning), axis=-1).astype(np.int32), 30)
+        one, *more = (solve(energy, threads=threads) for threads in (1, 2, 3))
+        assert all(np.array_equal(one.labels, other.labels) for other in more)
