@@ -3,10 +3,12 @@
 Arrays have three axes; a photograph is one slice. Among seeds, 0 is free and class k has k + 1.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...formats.cores import equal_parts, share_count, side_by_side
 from ...formats.errors import InputError
 from ...formats.progress import steps
 from ...kernels.reductions import regions
@@ -15,9 +17,9 @@ MOST_CLASSES = 254
 STEP = 16  # the length of the shortest step between two cells
 FAR = 2**29
 PASSES = 4  # each follows paths that turn once more
-EDGE = 2.0  # crossing from one class's looks to another's is as far as this many times the image's longest side
-PLACE = 5.0  # the cost of a class at another's seeds, in the unit of the looks: minus the log of a share
-SURE = 3.0  # looks count for no more than this, since seeds show only some of each class
+EDGE = 10.0  # crossing from one class's looks to another's is as far as this many times the image's longest side
+PLACE = 4.5  # the cost of a class at another's seeds, in the unit of the looks: minus the log of a share
+SURE = 6.0  # looks count for no more than this, since seeds show only some of each class
 
 
 class Seeds(NamedTuple):
@@ -65,12 +67,12 @@ def _heights(bins: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return heights
 
 
-def _measure(distance: np.ndarray, heights: np.ndarray, sources: np.ndarray, spacing: tuple[float, ...]) -> None:
+def _measure(distance: np.ndarray, heights: np.ndarray, seeds: np.ndarray, mark: int, spacing: tuple[float, ...]) -> None:
     sides = np.minimum(np.divide(spacing, min(spacing)), 16)
     crossing = EDGE * STEP * max(sides * heights.shape)  # it takes three steps, each a third of the height
     lengths = np.array([*(STEP * sides), min(2**15, 4096 * crossing / (3 * 81**2))]).round().astype(np.int64)
-    distance.fill(FAR)
-    distance[sources] = 0
+    for part in steps(len(seeds), "measuring", seeds[0].size):
+        np.multiply(seeds[part] != mark, np.int32(FAR), out=distance[part])
     for way in (1, -1) * (PASSES // 2):
         for rows in steps(distance.size // distance.shape[2], "measuring", distance.shape[2]):
             regions.geodesic_pass(heights, distance, lengths, rows.start, rows.stop - rows.start, way)
@@ -82,17 +84,22 @@ def seeded_costs(
     """Each class's costs as int32, with `units` to a cost of 1. `looks` has each class's cost of each bin."""
     looks = looks - looks.min(axis=0)
     shares, costs = np.exp(-looks), np.empty((len(looks), *bins.shape), np.int32)
-    for kind, share in enumerate(shares / shares.sum(axis=0)):
-        if kind != 1 or len(looks) > 2:  # two classes have the same slopes
-            heights = _heights(bins, share)
-        _measure(costs[kind], heights, seeds == kind + 1, spacing)
+    shares /= shares.sum(axis=0)
+    common = _heights(bins, shares[0]) if len(looks) == 2 else None  # two classes have the same slopes
+
+    def measure(kinds: slice) -> None:
+        for kind in range(kinds.start, kinds.stop):
+            _measure(costs[kind], _heights(bins, shares[kind]) if common is None else common, seeds, kind + 1, spacing)
+
+    side_by_side([partial(measure, kinds) for kinds in equal_parts(len(looks), min(len(looks), share_count(bins.size)))])
     by_bin = (units * np.minimum(looks, SURE)).astype(np.float32)
     for part in steps(len(bins), "weighing", 8 * bins[0].size):
-        distance, marked = costs[:, part].astype(np.float32), np.nonzero(seeds[part])
+        distance, marked = costs[:, part].astype(np.float32), seeds[part] > 0
         nearest = distance.min(axis=0) + 1
         own = np.float32(units * PLACE) * (distance - nearest) / (distance + nearest) + by_bin.take(bins[part], axis=1)
         own -= own.min(axis=0)
-        own[(slice(None), *marked)] = hard * (np.arange(1, len(looks) + 1)[:, None] != seeds[part][marked])
+        for kind, cost in enumerate(own, 1):
+            cost[marked] = hard * (seeds[part][marked] != kind)
         costs[:, part] = own
     return costs
 

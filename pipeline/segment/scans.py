@@ -16,6 +16,7 @@ from .model import seeded_costs
 TOP_LEVEL, LEVELS_A_BIN = 4095, 16
 UNITS = 64  # in a cost of 1
 FACE_SHARE = 0.1  # of the smoothness: a surface has far more faces than an outline
+SEEDED_SHARE = 0.7  # of that, where the seeds' places hold an object together too
 
 
 def grey_levels(voxels: np.ndarray, seeds: np.ndarray) -> np.ndarray:
@@ -35,12 +36,18 @@ def _bandwidth(levels: np.ndarray) -> float:
     return 1.06 * float(levels.std()) * levels.size**-0.2
 
 
-def _bin_costs(levels: np.ndarray, levels_a_bin: int, bandwidth: float) -> np.ndarray:
+def _bin_costs(levels: np.ndarray) -> np.ndarray:
     """Minus the log of each bin's share among these voxels, from a blurred histogram."""
-    bins, width = np.arange((TOP_LEVEL + 1) // levels_a_bin), max(2.0, bandwidth / levels_a_bin)
-    counts = np.bincount(levels // levels_a_bin, minlength=bins.size)
+    bins, width = np.arange((TOP_LEVEL + 1) // LEVELS_A_BIN), max(2.0, _bandwidth(levels) / LEVELS_A_BIN)
+    counts = np.bincount(levels // LEVELS_A_BIN, minlength=bins.size)
     shares = counts @ np.exp(-0.5 * ((bins - bins[:, None]) / width) ** 2)
     return -np.log(shares / shares.sum() + 0.05 / bins.size)
+
+
+def _level_costs(levels: np.ndarray, width: float) -> np.ndarray:
+    """Likewise by level. The blur has long tails, so a grey that no seed has goes to the class that is nearest."""
+    blur = (1 + (np.arange(-TOP_LEVEL, TOP_LEVEL + 1) / width) ** 2 / 5) ** -3
+    return -np.log(np.convolve(blur, np.bincount(levels, minlength=TOP_LEVEL + 1) / levels.size, "valid"))
 
 
 def _fill_weights(planes: np.ndarray, levels: np.ndarray, faces: np.ndarray) -> None:
@@ -72,7 +79,7 @@ def _faces(levels: np.ndarray, spacing: tuple[float, ...], smoothness: float) ->
 
 def _by_looks(levels: np.ndarray, seeds: np.ndarray, hard: int) -> np.ndarray:
     marked = [levels[seeds == kind + 1] for kind in range(seeds.max())]
-    looks = np.stack([_bin_costs(each, LEVELS_A_BIN, _bandwidth(each)) for each in marked])
+    looks = np.stack([_bin_costs(each) for each in marked])
     free, kinds = np.round(UNITS * (looks - looks.min(axis=0))), np.arange(len(looks))
     fixed = np.broadcast_to(hard * (kinds[:, None] != kinds)[..., None], (len(looks), *looks.shape))
     table = np.concatenate((free[:, None], fixed), axis=1).astype(np.int32)  # by class, seed and bin
@@ -84,9 +91,9 @@ def _by_looks(levels: np.ndarray, seeds: np.ndarray, hard: int) -> np.ndarray:
 
 def _by_looks_and_place(levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], hard: int) -> np.ndarray:
     """All classes are blurred as the narrowest is: a background of air and bone would hide a faint contrast."""
-    marked, levels_a_bin = [levels[seeds == kind + 1] for kind in range(seeds.max())], 4
-    bandwidth = 2 * min(map(_bandwidth, marked))
-    looks = np.stack([_bin_costs(each, levels_a_bin, bandwidth) for each in marked]).repeat(levels_a_bin, axis=1)
+    marked = [levels[seeds == kind + 1] for kind in range(seeds.max())]
+    width = max(8.0, 2 * min(map(_bandwidth, marked)))
+    looks = np.stack([_level_costs(each, width) for each in marked])
     return seeded_costs(levels, looks, seeds, spacing, UNITS, hard)
 
 
@@ -94,7 +101,7 @@ def class_costs(
     levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], smoothness: float, look_alikes: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The costs with the classes last, and a plane of weights for each axis."""
-    faces, hard = _faces(levels, spacing, smoothness)
+    faces, hard = _faces(levels, spacing, smoothness * (1 if look_alikes else SEEDED_SHARE))
     costs = _by_looks(levels, seeds, hard) if look_alikes else _by_looks_and_place(levels, seeds, spacing, hard)
     planes = np.empty((3, *levels.shape), np.int32)
     _fill_weights(planes, levels, faces)
