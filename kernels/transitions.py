@@ -187,7 +187,7 @@ def choose_label(space: Space, costs: Costs) -> int:
     label, state.dense = forecast.forecast(costs.cost0, costs.cost1, counts, state.degree, capacity)
     state.label, state.local = label if state.start_label == ANY_LABEL else state.start_label, state.dense
     state.guessed = False
-    if wants_guess(space, costs) and not state.degree:
+    if wants_guess(space, costs) and not (state.degree and state.dense):
         widest.start_bottlenecks(values, costs.cost0, costs.cost1)
         if not state.dense:
             return PROBE
@@ -203,15 +203,15 @@ def choose_label(space: Space, costs: Costs) -> int:
 
 @inline
 def judge_probe(space: Space, costs: Costs) -> int:
-    """Arc arrays are probed before they are built, and a lattice once its sweeps are given up."""
     state, lane, values = space.state, lanes_of(space)[0], bottlenecks_of(space)
     sides = widest.count_sides(values)
-    if min(sides[0], sides[1]) >= MIN_SIDE * (sides[0] + sides[1]):
-        state.guessed = lane.pending <= MAX_OPEN_BORDER * lane.size
-    else:
+    state.guessed = (
+        min(sides[0], sides[1]) >= MIN_SIDE * (sides[0] + sides[1]) and lane.pending <= MAX_OPEN_BORDER * lane.size
+    )
+    if not state.guessed:
         state.label = sides[1] > sides[0]
     widest.label_sides(values, labels_of(space), state.label)
-    return PLANT if state.degree else prepare_build(space, costs)
+    return prepare_build(space, costs)
 
 
 @inline
@@ -266,7 +266,7 @@ def choose_start(space: Space, costs: Costs) -> int:
 
 
 @inline
-def after_batch(space: Space, costs: Costs) -> int:
+def after_batch(space: Space) -> int:
     state, last_open_border = space.state, space.state.open_border
     state.border = state.open_border = 0
     for band in range(state.bands):
@@ -275,10 +275,7 @@ def after_batch(space: Space, costs: Costs) -> int:
     state.sweeps += SWEEPS_PER_BATCH
     planes = state.planes - (viewed(offsets_of(space), WORDS)[state.degree // 2] == 1)
     verdict = progress.judge_batch(state, last_open_border, planes)
-    if verdict != progress.GIVE_UP:
-        return SWEEP if verdict == progress.GO_ON else ADOPT_SWEEPS
-    widest.start_bottlenecks(bottlenecks_of(space), costs.cost0, costs.cost1)
-    return PLANT if state.hurry else PROBE
+    return SWEEP if verdict == progress.GO_ON else ADOPT_SWEEPS if verdict == progress.ADOPT else PLANT
 
 
 @inline
@@ -330,7 +327,7 @@ def from_start(space: Space, costs: Costs) -> int:
     if step == CHOOSE_START:
         return choose_start(space, costs)
     if step == SWEEP:
-        return after_batch(space, costs)
+        return after_batch(space)
     if step == PEEL or step == ADOPT_SWEEPS:
         state.guessed = state.local = True
         return PLANT

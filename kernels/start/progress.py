@@ -12,6 +12,7 @@ GO_ON, ADOPT, GIVE_UP = range(3)
 # An open edge is worth sweeping so many nodes once more, and four times as many if its flow has to cross bare ones.
 NODES_PER_OPEN_EDGE = 24_000
 MAX_OPEN_SHARE = 0.8  # of a border that is of use where most nodes are bare
+FINAL_OPEN_SHARE = 0.2  # and of one that is worth starting from
 MIN_BORDER = 0.001  # edges a node; a shorter one only shows where the excess of tiny seeds has faded
 
 
@@ -33,5 +34,5 @@ def judge_batch(state: State, last_open_border: int, planes: int) -> int:
     is_front = not (state.dense or is_cut)
     closing_fast = not state.dense and 3 * state.open_border < 2 * last_open_border
     if has_stalled(state) or state.hurry or not (pays or is_front or closing_fast):
-        return GIVE_UP if is_front else ADOPT
+        return ADOPT if state.dense or (is_cut and state.open_border < FINAL_OPEN_SHARE * state.border) else GIVE_UP
     return GO_ON

@@ -67,7 +67,9 @@ def _heights(bins: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return heights
 
 
-def _measure(distance: np.ndarray, heights: np.ndarray, seeds: np.ndarray, mark: int, spacing: tuple[float, ...]) -> None:
+def _measure(
+    distance: np.ndarray, heights: np.ndarray, seeds: np.ndarray, mark: int, spacing: tuple[float, ...]
+) -> None:
     sides = np.minimum(np.divide(spacing, min(spacing)), 16)
     crossing = EDGE * STEP * max(sides * heights.shape)  # it takes three steps, each a third of the height
     lengths = np.array([*(STEP * sides), min(2**15, 4096 * crossing / (3 * 81**2))]).round().astype(np.int64)
@@ -91,7 +93,9 @@ def seeded_costs(
         for kind in range(kinds.start, kinds.stop):
             _measure(costs[kind], _heights(bins, shares[kind]) if common is None else common, seeds, kind + 1, spacing)
 
-    side_by_side([partial(measure, kinds) for kinds in equal_parts(len(looks), min(len(looks), share_count(bins.size)))])
+    side_by_side(
+        [partial(measure, kinds) for kinds in equal_parts(len(looks), min(len(looks), share_count(bins.size)))]
+    )
     by_bin = (units * np.minimum(looks, SURE)).astype(np.float32)
     for part in steps(len(bins), "weighing", 8 * bins[0].size):
         distance, marked = costs[:, part].astype(np.float32), seeds[part] > 0
