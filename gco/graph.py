@@ -105,7 +105,7 @@ class GCO:
 
     def set_pair_smooth_cost(self, l1: int, l2: int, cost: Number) -> None:
         """In one direction. The first such call starts from a table of zeros."""
-        place = self._label(l1), self._label(l2)
+        place = self._label(l2), self._label(l1)  # GCO prices an edge from its later node
         if not self._by_pair:
             self._table, self._by_pair = np.zeros((self.nb_labels,) * 2, np.int64), True
         self._table[place], self._model = self._one(cost, TABLE), None

@@ -47,7 +47,7 @@ def partial_name(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
+def _beside(path: Path) -> Iterator[tuple[Path, locks.Held]]:
     """The file that a path leads to, and a new empty one in its folder, which no more people can read.
 
     Writers take the first name that no living one has, so each clears what a killed one left.
@@ -58,11 +58,11 @@ def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
             raise OutputError("cannot write: it is a folder or a device; give the name of a file")
     for number in itertools.count():
         partial = target.with_name(f"{_partial_prefix(target)}{number:08x}{PARTIAL}")
-        if (handle := locks.create_held(partial, mode & 0o777 | 0o600)) is not None:
+        if held := locks.create_held(partial, mode & 0o777 | 0o600):
             try:
-                yield target, partial
+                yield target, held
             finally:
-                locks.release(handle, partial)
+                held.remove()
             return
 
 
@@ -74,7 +74,7 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 @contextlib.contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """Refuses if another process or thread is the file's writer."""
-    target, handle = real(path), None
+    target, held = real(path), None
     tag = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]  # long names differ past the prefix
     lock, claim = (
         target.with_name(f"{_partial_prefix(target)}{tag}{PARTIAL}"),
@@ -85,7 +85,7 @@ def sole_writer(path: Path) -> Iterator[None]:
         return
     with writing(path):
         try:
-            if (handle := locks.create_held(lock, 0o666)) is None:
+            if not (held := locks.create_held(lock, 0o666)):
                 raise InputError("it is in use: another run is saving there; wait for that, or choose another file")
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # a full disk must not keep a run from its answer
@@ -95,8 +95,8 @@ def sole_writer(path: Path) -> Iterator[None]:
         yield
     finally:
         _claims.discard(claim)
-        if handle is not None:
-            locks.release(handle, lock)
+        if held:
+            held.remove()
 
 
 def require_distinct(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
@@ -159,12 +159,12 @@ def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A file to fill, which is synced and takes the name `path` if all goes well, and is removed if not."""
-    with writing(path), _beside(path) as (target, partial):
-        with _synced_as_it_grows(partial):
+    with writing(path), _beside(path) as (target, held):
+        with _synced_as_it_grows(partial := held.path):
             yield partial
         sync(partial)
         _keep_access(target, partial)
-        partial.replace(target)
+        held.give_up_name(lambda whole: whole.replace(target))
         with contextlib.suppress(PermissionError):  # a folder that may be written and not listed
             sync(target.parent)
 

@@ -37,7 +37,7 @@ def read_solution(stream: Stream, name: object) -> Number | None:
     """None for a result of our own, which proves nothing about another, and for a file that is not DIMACS at all."""
     if OWN_SOLUTION in stream.head:
         return None
-    if stream.head.strip() and not _DIMACS_START.match(stream.head.removeprefix(codecs.BOM_UTF8)):
+    if len(stream.head.split()) > 1 and not _DIMACS_START.match(stream.head.removeprefix(codecs.BOM_UTF8)):
         warn(f"{name} is no DIMACS solution, so it is left aside")
         return None
     values: list[Number] = []

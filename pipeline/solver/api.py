@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
-from ...formats.errors import InputError, naming
+from ...formats.errors import InputError, OutputError, naming
 from ..simplex.problem import prepare
 from .basis import Basis, basis_of
 from .editor import Editor
@@ -104,7 +104,8 @@ class Solver:
         Raises
         ------
         InputError
-            For a bad argument, a path that cannot be written, or a checkpoint that another run is writing.
+            For a bad argument, a path that cannot be written, a checkpoint that another run is writing, or one that
+            fails at a stop.
 
         Examples
         --------
@@ -112,9 +113,12 @@ class Solver:
         >>> solver.run(max_pivots=0).status, solver.run().status
         ('stopped', 'optimal')
         """
-        return self._editor.run(
-            RunSettings(max_pivots, time_limit, log, log_every, callback, checkpoint, checkpoint_every)
-        )
+        settings = RunSettings(max_pivots, time_limit, log, log_every, callback, checkpoint, checkpoint_every)
+        result = self._editor.run(settings)
+        if checkpoint is not None and result.status == "stopped" and not self._engine.saved:
+            with naming(checkpoint):
+                raise OutputError("cannot write the stopped run; the solver keeps it, and can save it elsewhere")
+        return result
 
     def basis(self) -> Basis:
         """The current basis of the reduced linear program.

@@ -60,7 +60,12 @@ def test_a_face_weighs_by_its_area(cli, source):
         sizes = {"spacing": 4} if source == "imagej" else {"PhysicalSizeZ": 4, "PhysicalSizeY": 2, "PhysicalSizeX": 1}
         tifffile.imwrite(scan, flat, resolution=(1, 0.5), metadata={"axes": "ZYX", **sizes}, **{source: True})
     np.save("seeds.npy", SEEDS)
-    assert cli("segment", scan, "--seeds", "seeds.npy", "-o", "mask.npy", "--checkpoint", "run.h5", *more).code == 0
+    assert (
+        cli(
+            "segment", scan, "--seeds", "seeds.npy", "-o", "mask.npy", "--checkpoint", "run.h5", "--look-alikes", *more
+        ).code
+        == 0
+    )
     weights = pivotcut.Solver.load("run.h5").energy.planes.forward.max(axis=1)
     assert weights[:: -1 if source == "nifti" else 1] * spacing == pytest.approx([641] * 3, abs=4)
 
@@ -105,6 +110,7 @@ def test_the_same_command_goes_on_from_its_checkpoint(cli, monkeypatch):
         run = Engine.run
         patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=0)))
         assert "run the same command" in cli(*command).err
+    assert pivotcut.read_log("log.csv")["status"].to_pylist() == ["stopped"]
     assert cli(*command)[::2] == (0, "") and np.array_equal(np.load("mask.npy"), BALL)
-    assert pivotcut.read_log("log.csv")["status"].to_pylist()[0] == "stopped"
+    assert pivotcut.read_log("log.csv")["status"].to_pylist()[-1] == "optimal"
     assert "will be replaced" in cli(*command, "--smoothness", 9).err

@@ -78,11 +78,11 @@ import numpy as np, pivotcut, sys
 from pivotcut.formats.stored.schema import Stored
 from pivotcut.pipeline.jobs.verify import check_certificate
 energy = pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 0, 0]])
+from pivotcut.kernels.jit import Kernel
+Kernel.__call__ = Kernel._call_another = None
 print(check_certificate(energy, Stored({"energy": 3}, {"labels": np.array([0, 1]), "flow": np.array([3])})))
-from pivotcut.kernels.native import loader
-print(len(loader.loaded_keys()) + ("numba" in sys.modules))
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["3", "0"]
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["3"]
 
 
 def refusal(energy, labels, flow):
