@@ -20,7 +20,8 @@ from .. import maxflow
 from ..formats.energy import Energy
 from ..formats.instances.catalog import read, write
 from ..kernels.native import cache, loader
-from ..kernels.state import PLANT
+from ..kernels.state import DONE, PLANT
+from ..kernels.team import DISMISSED, assist
 from ..pipeline.jobs.job import Job
 from ..pipeline.labeling.expand import expand
 from ..pipeline.reductions.improvement import improve
@@ -46,23 +47,43 @@ def _costs(shape: tuple[int, ...], kind: type, unit: float) -> np.ndarray:
     return (unit * RANDOM.integers(1, 99, shape)).astype(kind)
 
 
+def _go_on_every_way(solver: Solver, energy: Energy) -> None:
+    """With a flow, from a checkpoint's basis, and warm after edits."""
+    pickle.loads(pickle.dumps(solver)).run(0).flow  # noqa: B018
+    solver.run().flow  # noqa: B018
+    solver._engine.simplex.bounds()
+    for change in (1, -1, 1):
+        solver.update_pairwise([0], energy.pairwise[:1] // 2)
+        solver.run()
+        solver.update_unary(np.arange(energy.node_count), energy.unary[:, ::change])
+        pickle.loads(pickle.dumps(solver)).run()
+        solver.run()
+
+
 def _solve_every_way(energy: Energy) -> None:
-    """With both ties from both labels, with a flow, from a checkpoint's basis, and warm after edits."""
+    """With both ties from both labels, and from a guess in either view, with a forest or with slabs."""
     for ties, label in ((0, None), (1, 0), (1, 1), (0, 0), (0, 1)):
         (solver := Solver(energy, ties=ties, start_label=label)).run(1).flow  # noqa: B018
-        pickle.loads(pickle.dumps(solver)).run().flow  # noqa: B018
-        for change in (1, -1, 1):
-            solver.run()
-            solver.update_unary(np.arange(energy.node_count), energy.unary[:, ::change])
-            solver.update_pairwise([0], energy.pairwise[:1])
-    for label in (0, 1):  # a guess with a forest, in either view
-        simplex = Solver(energy)._engine.simplex
+        _go_on_every_way(solver, energy)
+    for label, local in itertools.product((0, 1), (False, True)):
+        simplex = (solver := Solver(energy))._engine.simplex
         simplex.workspace.run_to(PLANT)
         simplex.graph.labels()[:] = RANDOM.integers(0, 2, energy.node_count)
-        simplex.state.guessed, simplex.state.local, simplex.state.label = True, False, label
+        simplex.state.guessed, simplex.state.local, simplex.state.label = True, local, label
         simplex.proceed()
-        simplex.state.slabs, simplex.state.reach = 2, 0  # the bounds of slabs
+        simplex.state.slabs, reach, simplex.state.reach = 2, simplex.state.reach, 0  # the bounds of slabs
         simplex._open_cut()
+        simplex.state.slabs, simplex.state.reach = 1, reach
+        _go_on_every_way(solver, energy)
+
+
+def _on_threads(unit: float, kind: type) -> None:
+    """Whatever cores this machine has."""
+    workspace = Solver(Energy.grid(_costs((400, 300, 2), kind, unit), 20 * unit))._engine.simplex.workspace
+    workspace.state.threads = 2
+    workspace.run_to(DONE)
+    workspace.space.tickets[DISMISSED] = 1
+    assist(workspace.space, workspace.costs, 1)
 
 
 def _seeded(grid: Energy) -> Energy:
@@ -77,6 +98,12 @@ def _graphs(unit: float, kinds: tuple[type, ...]) -> None:
         _solve_every_way(grid := Energy.grid(_costs((*shape, 2), kinds[0], unit), 20 * unit, neighbors=neighbors))
         solve(Energy.grid(_costs((1,) * (len(shape) - 1) + (300, 2), kinds[0], unit), unit))
         sweep(grid, 1 if isinstance(unit, int) else 0.5)
+    _on_threads(unit, kinds[0])
+    solve(
+        Energy.grid(
+            _costs((9, 9, 2), kinds[0], unit), list(_costs((2, 9, 9), float, unit)), seeds=np.eye(9, dtype=int) - 1
+        )
+    )
     order = RANDOM.permutation(grid.node_count)
     chain = np.stack((order[:-1], order[1:]), axis=1)
     for node_kind, edge_kind, ids in itertools.product(kinds, kinds, (np.int32, np.int64)):
@@ -121,7 +148,7 @@ def _interfaces(unit: float, kinds: tuple[type, ...]) -> None:
 
 
 def _regions() -> None:
-    seeds, bins = np.arange(3, dtype=np.uint8).reshape(1, 1, 3), np.zeros((1, 1, 3), int)
+    seeds, bins = np.arange(12, dtype=np.uint8).reshape(2, 2, 3) % 3, np.zeros((2, 2, 3), int)
     seeded_costs(bins, np.zeros((2, 1)), seeds, (1, 1, 1), 1, 1)
     keep_seeded(seeds // 2, seeds, False)
 
