@@ -117,4 +117,7 @@ def energy(
     moves = tuple(axis_steps(3)[axis] for axis in axes)
     weights = (planes if len(axes) == 3 else planes[axes]).reshape(len(axes), -1)
     edges = Planes(np.array([flat_offset(shape, move) for move in moves], np.int64), weights, weights, shape, moves)
-    return Energy.from_columns(costs[..., 0].ravel(), costs[..., 1].ravel(), edges).annotated(shape=shape)
+    cost0, cost1 = costs[..., 0].ravel(), costs[..., 1].ravel()
+    if not look_alikes:  # zeros take no memory; the other model's columns are those that its checkpoints hold
+        cost0, cost1 = np.zeros(cost0.size, np.int32), cost1 - cost0
+    return Energy.from_columns(cost0, cost1, edges).annotated(shape=shape)
