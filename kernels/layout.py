@@ -10,7 +10,7 @@ from .state import State, Tuning
 # Each degree is code of its own, so a lattice is padded to one of these.
 DEGREES = (4, 6, 8, 12, 18, 26, 36, 52, 62)
 WIDE_STENCIL = 100  # times as many edges past degree 8: in cache, arcs do as well, and their code comes with a wheel
-MAX_SLOTS_PER_ARC = 4  # an emptier lattice takes more memory than arc arrays do
+MAX_SLOTS_PER_ARC = 4  # an emptier lattice takes more memory than arc arrays do; half that past degree 8
 LAYERS_PER_BAND = 8  # a band or a slab is at least so many times as long as an edge
 
 
@@ -28,7 +28,7 @@ def suits_lattice(tuning: Tuning, planes: int, nodes: int, edges: int) -> bool:
     if tuning.min_lattice_edges == 0:
         return degree > 0
     enough = edges >= tuning.min_lattice_edges * (1 if degree <= 8 else WIDE_STENCIL)
-    return enough and 0 < degree * nodes <= MAX_SLOTS_PER_ARC * 2 * edges
+    return enough and 0 < degree * nodes <= MAX_SLOTS_PER_ARC * (2 if degree <= 8 else 1) * edges
 
 
 @inline

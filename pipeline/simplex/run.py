@@ -19,6 +19,7 @@ from ...kernels.transitions import join_slabs
 from . import workspace
 from .last_optimum import LastOptimum
 from .network import Graph
+from .workspace import threads_for
 
 COUNTED = ("root_steps", "edge_steps", "recolorings")
 
@@ -56,6 +57,8 @@ def cheaper_total(state: Any) -> sums.Total:
 
 class Simplex:
     """Under the level rule, which the compiled cut runs. An exception between two slices leaves it whole."""
+
+    most_threads = 1  # for which the workspace was laid out
 
     def __init__(self, graph: Graph) -> None:
         self.graph, self.workspace, self.state = graph, graph.workspace, graph.state
@@ -110,6 +113,8 @@ class Simplex:
     def reopen(self, nodes: np.ndarray) -> None:
         """Go on from the basis in hand, after the excess or the edges of `nodes` have changed."""
         self.graph.arrays.stale[nodes // BLOCK], self._origin = True, None
+        self.most_threads = max(self.most_threads, self.state.threads)
+        self.state.threads = min(self.most_threads, threads_for(4 * nodes.size))  # few edits need no helper
         self._restart_at(SETTLE)
 
     def reset_counts(self) -> None:
