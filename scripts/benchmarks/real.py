@@ -51,11 +51,15 @@ def _race(network: Network, repeats: int) -> dict[str, float]:
 def _draw(gains: dict[str, float], path: Path) -> None:
     names = sorted(gains, key=gains.__getitem__)
     speeds, figure = np.array([gains[name] for name in names]), pictures.new_figure(7, 4.2)
-    axes, ticks = figure.subplots(), (0.5, 1, 2, 4, 8, 16)
+    axes, ticks = figure.subplots(), (0.25, 0.5, 1, 2, 4, 8)
     bars = axes.barh(names, speeds - 1, left=1, color=np.where(speeds < 1, "#c44e52", "#4c72b0"))
     axes.bar_label(bars, list(map(times, speeds)), padding=3)
     axes.axvline(1, color="black", linewidth=0.8)
-    axes.set(xscale="log", xlim=(0.45, 18), xlabel="Speed against the best C++ solver (estimated), on two cores")
+    axes.set(
+        xscale="log",
+        xlim=(min(0.5, speeds.min()) / 1.6, 1.6 * speeds.max()),
+        xlabel="Speed against the best C++ solver (estimated), on two cores",
+    )
     axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
     axes.minorticks_off()
     pictures.save_figure(figure, path)
