@@ -188,7 +188,7 @@ def sweep(lattice: Lattice16, start: int, stop: int, count: int) -> tuple[int, i
             onward, width = tile_of(lattice, tile, plane, 0)
             counts = count_border(lattice.excess[tile:], lattice.excess[tile + lattice.offsets[plane] :], onward, width)
             border, is_open = border + counts[0], is_open + counts[1]
-    return border, is_open  # type: ignore[return-value]
+    return border, is_open
 
 
 @inline
