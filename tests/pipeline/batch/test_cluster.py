@@ -111,3 +111,21 @@ def test_a_missing_extra_is_named(cli, monkeypatch, module, extra, command):
     monkeypatch.setitem(sys.modules, module, None)
     Path("a.max").write_text(DIMACS)
     assert cli(*command).refused(f"'{extra}' extra")
+
+
+def test_a_dead_batchs_solves_stop(cli, address):
+    write_grids("in", [500])  # which takes the thesis rule far longer than the test
+    with dask("worker", address, "--nthreads", 1, "--no-nanny"), Client(address, set_as_default=False) as client:
+        client.wait_for_workers(1, timeout=200)
+
+        def busy():
+            return any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+        options = ("--scheduler", address, "--rule", "thesis", "--checkpoints", "saved", "--checkpoint-every", 0)
+        batch = start("batch", "in", "-o", "table.csv", *options)
+        wait_for(lambda: list(Path("saved").glob("*.h5")), batch)
+        assert busy()
+        batch.kill()
+        finish(batch)
+        wait_for(lambda: not busy())
+        assert pivotcut.Solver.load(next(Path("saved").glob("*.h5"))).run(0).status == "stopped"
