@@ -108,9 +108,10 @@ def test_the_same_command_goes_on_from_its_checkpoint(cli, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(TUNING, "min_guess_edges", 10**9)
         run = Engine.run
-        patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=0)))
+        patch.setattr(Engine, "run", lambda engine, settings: run(engine, settings._replace(max_pivots=500)))
         assert "run the same command" in cli(*command).err
-    assert pivotcut.read_log("log.csv")["status"].to_pylist() == ["stopped"]
+    assert pivotcut.read_log("log.csv")["status"].to_pylist()[-1] == "stopped"
     assert cli(*command)[::2] == (0, "") and np.array_equal(np.load("mask.npy"), BALL)
     assert pivotcut.read_log("log.csv")["status"].to_pylist()[-1] == "optimal"
+    assert 500 in pivotcut.read_log("log.csv")["pivots"].to_pylist()
     assert "will be replaced" in cli(*command, "--smoothness", 9).err
