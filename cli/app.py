@@ -47,13 +47,19 @@ def _pivotcut(
 
 def _report_usage(error: Any) -> None:
     """Typer's own errors, whose class has moved between its versions, quote the arguments as they came."""
-    if not hasattr(error, "format_message"):
-        raise error
     for argument in sys.argv[1:]:
         for part in (argument, *argument.split("=")):
             error.message = error.message.replace(part, visible(part))
     error.show()
     sys.exit(error.exit_code)
+
+
+def _report_crash(error: Exception) -> None:
+    """Short of address space, libraries fail to load in many ways."""
+    if address_room() >= LIBRARY_BYTES:
+        raise error
+    note(f"error: out of memory ({type(error).__name__}); raise the limit that 'ulimit -v' shows")
+    sys.exit(Exit.BAD_INPUT)
 
 
 def main() -> None:
@@ -79,12 +85,7 @@ def main() -> None:
         note("interrupted")
         sys.exit(interruption.exit_code)
     except Exception as error:
-        if address_room() < LIBRARY_BYTES and not hasattr(
-            error, "format_message"
-        ):  # libraries fail to load in many ways
-            note(f"error: out of memory ({type(error).__name__}); raise the limit that 'ulimit -v' shows")
-            sys.exit(Exit.BAD_INPUT)
-        _report_usage(error)
+        (_report_usage if hasattr(error, "format_message") else _report_crash)(error)
     finally:
         if failure := print_failure():
             note(f"warning: standard output could not be written: {failure}")

@@ -35,12 +35,14 @@ class _Users:
 
     @classmethod
     @contextlib.contextmanager
-    def entered(cls) -> Iterator[None]:
+    def entered(cls) -> Iterator[Any]:
+        """Gives h5py."""
+        h5py = _library()
         with cls.turn:
             cls.turn.wait_for(lambda: cls.closer in (None, threading.get_ident()))
             cls.count += 1
         try:
-            yield
+            yield h5py
         finally:
             with cls.turn:
                 cls.count -= 1
@@ -114,8 +116,7 @@ def _write_columns(file: "h5py.File", columns: dict[str, Any], checksums: bool, 
 
 def write_hdf5(path: Path, kind: str, stored: Stored, user_block: int = 0) -> None:
     """A file with a `user_block` is checksummed as a whole by the caller, so its columns have no checksums."""
-    h5py = _library()
-    with _Users.entered(), _PatientFile(path, "r+") as target:
+    with _Users.entered() as h5py, _PatientFile(path, "r+") as target:
         with h5py.File(target, "w", libver=_LIBRARY_VERSION, userblock_size=user_block, rdcc_nbytes=0) as file:
             for key, text in header(kind, stored.metadata).items():
                 file.attrs[key] = int(text) if key == "version" else np.bytes_(text)
@@ -185,7 +186,6 @@ def open_hdf5(source: Path | io.BytesIO) -> "h5py.File":
 def read_hdf5(source: Path | io.BytesIO, kind: str, names: tuple[str, ...]) -> Stored:
     """Those of the named columns that the file has."""
     damage = (KeyError, ValueError, TypeError, RuntimeError, OverflowError)
-    _library()
     with _Users.entered(), reporting_damage(*damage), open_hdf5(source) as file:
         metadata = check_header(file.attrs, kind, len(names) > 1 and all(name in file for name in names[:2]))
         return Stored(metadata, {name: _column(file, name) for name in names if name in file})
