@@ -81,14 +81,18 @@ class _Workers:
                 note(f"the Dask worker at {address} is paused, with {used} of its {limit} in use; {_REMEDY}")
         self.names |= {str(worker["nanny"] or worker["name"]) for worker in workers.values()}
 
-    def poll(self) -> None:
-        if (now := time.monotonic()) < self.polled_at + POLL_SECONDS:
-            return
+    def look(self) -> None:
         if self.client.status != "running":
             raise ConnectionError("the connection closed")
         workers = self.client.sync(self.client.scheduler.identity, callback_timeout=6 * CONNECT_SECONDS)["workers"]
         self._tell_changes(workers)
-        self.known, self.polled_at = workers, now
+        self.known = workers
+
+    def poll(self) -> None:
+        if (now := time.monotonic()) < self.polled_at + POLL_SECONDS:
+            return
+        self.look()
+        workers, self.polled_at = self.known, now
         self.limit = max((worker["memory_limit"] or 0 for worker in workers.values()), default=self.limit)
         busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers.values())
         self.able_at = now if self.threads or busy or not workers else self.able_at
@@ -184,6 +188,8 @@ def run_on_cluster(
                     if row := run.next_row():
                         yield row
                     yield from run.given_up()
+                with contextlib.suppress(OSError):  # a worker may have restarted and done all since the last look
+                    run.workers.look()
             finally:
                 if run.running:
                     with contextlib.suppress(OSError):

@@ -6,6 +6,8 @@ import os
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -76,16 +78,24 @@ def test_the_advised_memory_is_enough_and_a_paused_worker_is_reported(cli, addre
     assert "stays paused for lack of memory" in rows_of("paused.parquet")["in/0.h5"]["error"]
 
 
-def test_a_restarted_worker_is_reported_and_costs_no_row(cli, address):
-    wanted = write_grids("in", [300] * 4)
+def occupy(client):
+    """Keep the one worker's thread busy for as long as its process lives."""
+    sleeper = client.submit(time.sleep, 1000)
+    wait_for(lambda: any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values()))
+    sleeper.cancel()
+    wait_for(lambda: not any(client.processing().values()))
+
+
+def test_a_restarted_worker_is_reported_and_costs_no_row(cli, address, monkeypatch):
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 1000)  # so the batch ends before its second poll
+    wanted = write_grids("in", [20] * 4)
     with dask("worker", address, "--nthreads", 1), Client(address, set_as_default=False) as client:
         client.wait_for_workers(1, timeout=200)
         (pid,) = client.run(os.getpid).values()
-        options = ("--scheduler", address, "--checkpoints", "saved", "--checkpoint-every", 0)
-        batch = start("batch", "in", "-o", "table.parquet", *options)
-        wait_for(lambda: list(Path("saved").glob("*.h5")), batch)
-        psutil.Process(pid).kill()
-        ran = finish(batch)
+        occupy(client)
+        with ThreadPoolExecutor() as pool:
+            pool.submit(lambda: wait_for(lambda: any(client.processing().values())) and psutil.Process(pid).kill())
+            ran = cli("batch", "in", "-o", "table.parquet", "--scheduler", address)
     assert ran.code == 0 and energies_in("table.parquet") == wanted
     assert "was lost" in ran.err and "was restarted" in ran.err
 
