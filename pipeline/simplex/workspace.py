@@ -17,6 +17,7 @@ from ...kernels.simplex.counters import TRACED_PIVOT
 from ...kernels.state import ANY_LABEL, BEGIN, DONE, PIVOT, SWEEP, Costs, State, Tuning
 from ...kernels.team import DISMISSED, TICKET_WORDS, assist
 from ...kernels.workspace import Space
+from .memory import aligned_bytes
 
 TUNING = Tuning(min_lattice_edges=2000, min_degree=4, min_guess_edges=200, min_band_nodes=32_768, min_slab_nodes=30_000)
 SLICE_WORK = 400_000  # nodes that the pivot rule visits in one slice: some tens of milliseconds
@@ -48,8 +49,7 @@ class Workspace:
         state, old = self.state, self.space.memory
         if state.needed_bytes > old.size:
             require_memory(state.needed_bytes, "a solve of {:,} nodes", state.nodes)
-            block = np.empty(state.needed_bytes + 64, np.uint8)
-            memory = block[-block.ctypes.data % 64 :]  # arrays start at cache lines
+            memory = aligned_bytes(state.needed_bytes, recycled=state.step != BEGIN)
             memory[: state.kept_bytes] = old[: state.kept_bytes]
             self.space = self.space._replace(memory=memory)
 
