@@ -32,6 +32,7 @@ def cut(space: Space, costs: Costs, budget: int, stops: int) -> int:
         if state.step == MARK and state.part == 0 and not state.labels_known:
             fill_bytes(labels_of(space), 0)
         parts, together, part_work = parts_of(state)
+        state.resumed = not part_work and has_unfinished_lane(space, parts)
         if state.part < parts:
             last = state.part + (
                 min(together, state.threads * ((budget - work) // part_work + 1)) if part_work else parts

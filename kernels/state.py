@@ -59,6 +59,7 @@ class State(ctypes.Structure):
     # How far it has got.
     step: int
     part: int  # the next of that step
+    resumed: bool  # whether that step's lanes have worked in an earlier slice
     in_slice: bool  # if this stays set, an error has left a step half done
     needed_bytes: int
     kept_bytes: int  # those at the start of memory that must survive its growth

@@ -1,7 +1,7 @@
 """What each step of a cut does. A step is made of parts: blocks, bands or lanes.
 
 Blocks are independent, unless the step is serial. A band also writes to the nodes next to it, so the even bands go
-before the odd ones. A lane works for a budget, and its step is repeated until no lane is unfinished.
+before the odd ones. A lane works for a budget, and its step is resumed for the lanes that are unfinished.
 """
 
 from . import build, check, scan
@@ -322,6 +322,8 @@ def finish_part(space: Space, costs: Costs, part: int, budget: int) -> None:
 @inline
 def do_part(space: Space, costs: Costs, part: int, budget: int) -> None:
     step = space.state.step
+    if space.state.resumed and not lanes_of(space)[part].unfinished:
+        return
     if step <= SCAN:
         scan_part(space, costs, part, budget)
     elif step == PROBE:

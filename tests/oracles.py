@@ -132,3 +132,12 @@ def grid_edges(shape, reach, wrapped):
             inside = ((others >= 0) & (others < shape)).all(axis=1)
             edges.append(np.column_stack([np.ravel_multi_index(ends[inside].T, shape) for ends in (cells, others)]))
     return np.concatenate(edges)
+
+
+def as_list(energy):
+    return Energy(energy.unary, energy.edges, energy.pairwise)
+
+
+def shuffled(energy):
+    order = np.random.default_rng(0).permutation(energy.node_count)
+    return Energy(energy.unary[np.argsort(order)], order[energy.edges], energy.pairwise)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from fractions_oracle import KINDS, Truth, wild_energy
 from oracles import (
+    as_list,
     certificate_of,
     certified,
     grid_edges,
@@ -16,6 +17,7 @@ from oracles import (
     random_energy,
     random_grid,
     seeded_volume,
+    shuffled,
 )
 
 from pivotcut import Energy, Solver, read_log, solve
@@ -25,15 +27,6 @@ from pivotcut.pipeline.solver.settings import RunSettings
 
 def first_labels(energy):
     return Solver(energy).run(max_pivots=0).labels
-
-
-def as_list(energy):
-    return Energy(energy.unary, energy.edges, energy.pairwise)
-
-
-def shuffled(energy):
-    order = np.random.default_rng(0).permutation(energy.node_count)
-    return Energy(energy.unary[np.argsort(order)], order[energy.edges], energy.pairwise)
 
 
 @pytest.mark.parametrize("form", [lambda energy: energy, as_list, shuffled])

@@ -1,0 +1,46 @@
+"""Where one slice ends and the next begins changes nothing, and neither does memory that an earlier cut has used."""
+
+import numpy as np
+import pytest
+from oracles import as_list, outside_minimum, random_grid, seeded_volume, shuffled
+
+from pivotcut import Energy, Solver, solve
+from pivotcut.kernels.state import DONE
+from pivotcut.pipeline.simplex import memory
+
+
+def with_odd_edges(energy):
+    odd = slice(1 - energy.edge_count % 2, None)
+    return Energy(energy.unary, energy.edges[odd], energy.pairwise[odd])
+
+
+@pytest.mark.parametrize("form", [as_list, shuffled])
+@pytest.mark.parametrize("make", [seeded_volume, lambda: random_grid((90, 111))])
+def test_lanes_that_end_in_different_slices_do_their_work_once(slice_work, four_cores, form, make):
+    energy = with_odd_edges(form(make()))
+    labels = outside_minimum(energy)[1]
+    for work in (energy.edge_count // 8, 1, 100, 512, 700, 1100, 2500):
+        for threads in (1, 3):
+            slice_work(work)
+            workspace = Solver(energy, threads=threads)._engine.simplex.workspace
+            workspace.state.threads, slices = threads if work > 1 else 1, 0
+            while workspace.state.step != DONE and slices < 3_000_000 // work:
+                workspace.advance()
+                slices += 1
+            assert workspace.state.proved, (work, threads)
+            assert np.array_equal(workspace.array(workspace.state.at_labels, labels.size, np.uint8), labels)
+
+
+def test_a_block_serves_again_only_once_no_view_of_it_is_left():
+    view = memory.aligned_bytes(5000, True)[100:].view(np.int32)[3:]
+    address = view.ctypes.data - 112
+    other = memory.aligned_bytes(5000, True)
+    assert not np.shares_memory(view, other)
+    del view
+    assert memory.aligned_bytes(4000, True).ctypes.data == address
+
+
+def test_kept_results_keep_their_flows():
+    energies = [random_grid((120, 120), seed) for seed in range(3)]
+    flows, kept = [solve(energy).flow for energy in energies], [solve(energy) for energy in energies]
+    assert all(np.array_equal(result.flow, flow) for result, flow in zip(kept, flows, strict=True))
