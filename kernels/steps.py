@@ -10,6 +10,7 @@ from .machine import viewed
 from .rounding import scale_of
 from .simplex import level, ties
 from .simplex.counters import BLOCK, Counters
+from .simplex.layouts import MARKS
 from .start import basis, leaves, sweeps, widest
 from .state import (
     ADOPT_SWEEPS,
@@ -36,7 +37,6 @@ from .state import (
 )
 from .workspace import (
     BYTES,
-    INT32S,
     WORDS,
     Space,
     arc_table_of,
@@ -224,10 +224,9 @@ def plant(space: Space, start: int, stop: int) -> None:
     state, net = space.state, stored_network(space)
     basis.plant(part_of(net.level, start, stop), part_of(labels_of(space), start, stop), state.label, state.guessed)
     fill_bytes(part_of(net.parent, start, stop), 255)
-    if not state.degree:
-        fill_bytes(part_of(net.marks, 3 * start, 3 * stop), 0)
-        start, stop = viewed(net.first, INT32S)[start], viewed(net.first, INT32S)[stop]
-    fill_bytes(part_of(net.children, start, stop), 0)
+    fill_bytes(
+        part_of(net.children, start, stop) if state.degree else part_of(net.marks, MARKS * start, MARKS * stop), 0
+    )
 
 
 @driver

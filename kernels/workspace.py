@@ -13,7 +13,7 @@ import numpy as np
 from .jit import FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT32, UNSIGNED, Choice, Column, driver, inline
 from .machine import viewed
 from .simplex.counters import BLOCK, LANE
-from .simplex.layouts import Network
+from .simplex.layouts import MARKS, Network
 from .start.sweeps import Lattice16, padded
 from .state import BLOCK_RECORD, Costs, State, Tuning
 
@@ -82,20 +82,21 @@ def plan_scan(state: State, costs: Costs) -> None:
     state.at_flags = after(state.at_blocks, blocks * BLOCK_BYTES)
     state.at_labels = after(state.at_flags, blocks + state.node_blocks)
     state.at_marks = after(state.at_labels, state.nodes + 1)
-    state.kept_bytes, state.needed_bytes = 0, after(state.at_marks, 0 if costs.offsets.size else 12 * state.nodes)
+    state.kept_bytes, state.needed_bytes = 0, after(state.at_marks, 0 if costs.offsets.size else 8 * state.nodes)
 
 
 @inline
 def plan_network(state: State) -> None:
     nodes, listed = state.nodes, state.degree == 0
-    state.at_first = state.kept_bytes = after(state.at_marks, 12 * nodes * listed)
+    state.kept_bytes = after(state.at_marks, 8 * nodes * listed)  # as far as the cursors
+    state.at_first = after(state.at_marks, 4 * MARKS * nodes * listed)
     state.at_ends = after(state.at_first, 4 * (nodes + 1) * listed)
     state.at_values = after(state.at_ends, 8 * state.arcs)
     state.at_level = after(state.at_values, value_count(state) * value_kind(state))
     state.at_link = after(state.at_level, 4 * (nodes + 1))
     state.at_parent = after(state.at_link, 4 * nodes)
     state.at_children = after(state.at_parent, 4 * nodes if listed else nodes)
-    state.at_buckets = after(state.at_children, state.arcs if listed else nodes * (children_kind(state) % UNSIGNED))
+    state.at_buckets = after(state.at_children, 0 if listed else nodes * (children_kind(state) % UNSIGNED))
     basis_end = after(state.at_buckets, 12 * (nodes + 5 * state.lane_count))
     state.needed_bytes = max(basis_end, state.at_level + 2 * (1 + 2 * state.planes) * padded(nodes))
 
@@ -170,11 +171,11 @@ def slab_of(space: Space, label: int, start: int, stop: int) -> Network:
         carved(space, state.at_parent, nodes, INT32 if listed else INT8),
         carved(space, state.at_level, nodes + 1, INT32),
         carved(space, state.at_link, nodes, INT32),
-        carved(space, state.at_children, state.arcs if listed else nodes, children_kind(state)),
+        carved(space, state.at_children, 0 if listed else nodes, children_kind(state)),
         offsets_of(space),
         carved(space, state.at_first, (nodes + 1) * listed, INT32),
         carved(space, state.at_ends, 2 * state.arcs, INT32),
-        carved(space, state.at_marks, 3 * nodes * listed, INT32),
+        carved(space, state.at_marks, MARKS * nodes * listed, INT32),
         Choice(state.degree),
         Choice(1 if label == state.mirrored else 0),
         start,

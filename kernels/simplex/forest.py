@@ -1,8 +1,8 @@
-"""Changes to the basis forest that both pivot rules make."""
+"""The basis forest: each node's parent and children in either layout, and the changes that both pivot rules make."""
 
 from ..jit import inline, wide
-from ..machine import at
-from .layouts import NONE, Network, arc_range, head, next_child_arc, reverse, toggle_child
+from ..machine import at, lowest_bit
+from .layouts import CURRENT_CHILD, NEXT_SIBLING, NONE, PARENT, PREVIOUS_SIBLING, Network, head, mark, reverse
 
 
 @inline
@@ -11,12 +11,50 @@ def parent_arc(net: Network, node: int) -> int:
 
 
 @inline
+def parent_of(net: Network, node: int) -> int:
+    """Of a node that is no root."""
+    return node + net.offsets[at(parent_arc(net, node))] if net.degree else wide(net.marks[mark(node, PARENT)])
+
+
+@inline
+def current_child(net: Network, node: int) -> int:
+    return wide(net.marks[mark(node, CURRENT_CHILD)]) - 1
+
+
+@inline
+def has_children(net: Network, node: int) -> bool:
+    return net.children[at(node)] != 0 if net.degree else current_child(net, node) != NONE
+
+
+@inline
+def attach(net: Network, node: int, arc: int) -> None:
+    """Hang a root by one of its arcs."""
+    net.parent[at(node)], parent, marks = arc, head(net, node, arc), net.marks
+    if net.degree:
+        net.children[at(parent)] |= 1 << reverse(net, arc)
+        return
+    following = previous = node
+    if has_children(net, parent):
+        following = current_child(net, parent)
+        previous = wide(marks[mark(following, PREVIOUS_SIBLING)])
+    marks[mark(node, NEXT_SIBLING)], marks[mark(node, PREVIOUS_SIBLING)] = following, previous
+    marks[mark(previous, NEXT_SIBLING)] = marks[mark(following, PREVIOUS_SIBLING)] = node
+    marks[mark(node, PARENT)], marks[mark(parent, CURRENT_CHILD)] = parent, node + 1
+
+
+@inline
 def detach(net: Network, node: int) -> None:
     """Make a node the root of its subtree."""
-    arc = parent_arc(net, node)
-    if arc != NONE:
-        toggle_child(net, head(net, node, arc), reverse(net, arc))
-        net.parent[at(node)] = NONE
+    arc, marks = parent_arc(net, node), net.marks
+    if arc == NONE:
+        return
+    parent, net.parent[at(node)] = parent_of(net, node), NONE
+    if net.degree:
+        net.children[at(parent)] ^= 1 << reverse(net, arc)
+        return
+    following, previous = wide(marks[mark(node, NEXT_SIBLING)]), wide(marks[mark(node, PREVIOUS_SIBLING)])
+    marks[mark(previous, NEXT_SIBLING)], marks[mark(following, PREVIOUS_SIBLING)] = following, previous
+    marks[mark(parent, CURRENT_CHILD)] = (following + 1) * (following != node)
 
 
 @inline
@@ -24,26 +62,50 @@ def rehang(net: Network, top: int, node: int, arc: int) -> None:
     """Re-root the subtree of `top` at `node`, and hang it by that node's `arc` (NONE leaves it a tree of its own)."""
     while True:
         old_arc = parent_arc(net, node)
-        net.parent[at(node)] = arc
+        old_parent = node if node == top else parent_of(net, node)
+        detach(net, node)
         if arc != NONE:
-            toggle_child(net, head(net, node, arc), reverse(net, arc))
-        if old_arc == NONE:
-            return
-        old_parent, arc = head(net, node, old_arc), reverse(net, old_arc)
-        toggle_child(net, old_parent, arc)
+            attach(net, node, arc)
         if node == top:
             return
-        node = old_parent
+        node, arc = old_parent, reverse(net, old_arc)
+
+
+@inline
+def find_child(net: Network, node: int, level: int) -> int:
+    if net.degree:
+        mask = wide(net.children[at(node)])
+        while mask:
+            child = node + net.offsets[at(lowest_bit(mask))]
+            if net.level[at(child)] == level:
+                return child
+            mask &= mask - 1
+        return NONE
+    # Going round from the one seen last keeps a hub's many children from being passed over again and again.
+    child = first = current_child(net, node)
+    while child != NONE:
+        if net.level[at(child)] == level:
+            net.marks[mark(node, CURRENT_CHILD)] = child + 1
+            return child
+        child = wide(net.marks[mark(child, NEXT_SIBLING)])
+        if child == first:
+            break
+    return NONE
 
 
 @inline
 def append_children(net: Network, node: int, last: int) -> int:
     """Chain a node's children through `link` after `last`, and return the new end of the chain."""
-    arc = next_child_arc(net, node, arc_range(net, node)[0])
-    while arc != NONE:
-        child = head(net, node, arc)
-        net.link[at(last)] = child
-        last = child
-        arc = next_child_arc(net, node, arc + 1)
+    if net.degree:
+        mask = wide(net.children[at(node)])
+        while mask:
+            net.link[at(last)] = child = node + net.offsets[at(lowest_bit(mask))]
+            last, mask = child, mask & (mask - 1)
+    else:
+        child = first = current_child(net, node)
+        while child != NONE:
+            net.link[at(last)], last, child = child, child, wide(net.marks[mark(child, NEXT_SIBLING)])
+            if child == first:
+                break
     net.link[at(last)] = NONE
     return last

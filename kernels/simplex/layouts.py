@@ -8,7 +8,7 @@ On a **lattice**, arc k of node u leads to `u + offsets[k]`, and arc `degree −
 node, with no residuals and the level FINAL, stands for every neighbour outside the range in view.
 
 With **arc arrays**, `degree` is 0. Node u owns the arcs `first[u]` to `first[u+1]`, and `ends` has each arc's head and
-reverse. `values` holds all residuals and then all excesses, and `children[a]` says whether arc a leads to a child.
+reverse. `values` holds all residuals and then all excesses. A node's children form a ring in `marks`.
 """
 
 from typing import Any, NamedTuple
@@ -18,8 +18,9 @@ from ..machine import at, lowest_bit
 
 NONE = -1
 FINAL = 2**31 - 1
-# A node's entries in `marks`: where its searches for an arc and for a child ended, and how many children it has.
-CURRENT_ARC, CURRENT_CHILD, CHILDREN = range(3)
+# A node's entries in `marks`: where its search for an arc ended; its child that was seen last, plus one; its two
+# neighbours in the ring of its parent's children; and that parent.
+CURRENT_ARC, CURRENT_CHILD, NEXT_SIBLING, PREVIOUS_SIBLING, PARENT, MARKS = range(6)
 
 
 class Network(NamedTuple):
@@ -76,7 +77,7 @@ def arc_slot(net: Network, node: int, arc: int) -> int:
 
 @inline
 def excess_slot(net: Network, node: int) -> int:
-    return at(node * (net.degree + 1) + net.degree if net.degree else net.children.size + node)
+    return at(node * (net.degree + 1) + net.degree if net.degree else net.ends.size // 2 + node)
 
 
 @inline
@@ -129,51 +130,8 @@ def set_residuals(net: Network, node: int, arc: int, onward: Any, back: Any) -> 
 
 
 @inline
-def toggle_child(net: Network, node: int, arc: int) -> None:
-    if net.degree:
-        net.children[at(node)] ^= 1 << arc
-    else:
-        net.children[at(arc)] ^= 1
-        net.marks[at(3 * node + CHILDREN)] += 2 * wide(net.children[at(arc)]) - 1
-
-
-@inline
-def has_children(net: Network, node: int) -> bool:
-    return net.children[at(node)] != 0 if net.degree else net.marks[at(3 * node + CHILDREN)] != 0
-
-
-@inline
-def next_child_arc(net: Network, node: int, arc: int) -> int:
-    if net.degree:
-        rest = wide(net.children[at(node)]) >> arc
-        return arc + lowest_bit(rest) if rest else NONE
-    for candidate in range(arc, net.first[at(node + 1)] if has_children(net, node) else 0):
-        if net.children[at(candidate)]:
-            return candidate
-    return NONE
-
-
-@inline
-def find_child(net: Network, node: int, level: int) -> int:
-    if net.degree:
-        mask = wide(net.children[at(node)])
-        while mask:
-            child = node + net.offsets[at(lowest_bit(mask))]
-            if net.level[at(child)] == level:
-                return child
-            mask &= mask - 1
-        return NONE
-    # Going round from the mark keeps a hub's many children from being passed over again and again.
-    start, stop = arc_range(net, node)
-    arc, unseen = start + net.marks[at(3 * node + CURRENT_CHILD)], wide(net.marks[at(3 * node + CHILDREN)])
-    while unseen:
-        if net.children[at(arc)]:
-            if net.level[at(head(net, node, arc))] == level:
-                net.marks[at(3 * node + CURRENT_CHILD)] = arc - start
-                return head(net, node, arc)
-            unseen -= 1
-        arc = arc + 1 if arc + 1 < stop else start
-    return NONE
+def mark(node: int, entry: int) -> int:
+    return at(MARKS * node + entry)
 
 
 @inline
@@ -185,15 +143,15 @@ def find_arc_to_level(net: Network, node: int, level: int) -> int:
         return lowest_bit(mask) if mask else NONE
     # An arc that was passed over stays useless until the node is relabelled.
     start, stop = arc_range(net, node)
-    for arc in range(start + net.marks[at(3 * node + CURRENT_ARC)], stop):
+    for arc in range(start + net.marks[mark(node, CURRENT_ARC)], stop):
         if (net.level[at(head(net, node, arc))] == level) & (residual(net, node, arc) > 0):
-            net.marks[at(3 * node + CURRENT_ARC)] = arc - start
+            net.marks[mark(node, CURRENT_ARC)] = arc - start
             return arc
-    net.marks[at(3 * node + CURRENT_ARC)] = stop - start
+    net.marks[mark(node, CURRENT_ARC)] = stop - start
     return NONE
 
 
 @inline
 def reset_current_arc(net: Network, node: int) -> None:
     if not net.degree:
-        net.marks[at(3 * node + CURRENT_ARC)] = 0
+        net.marks[mark(node, CURRENT_ARC)] = 0

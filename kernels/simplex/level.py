@@ -19,7 +19,7 @@ import numpy as np
 from ..jit import inline, scalar_kernel, wide
 from ..machine import at
 from .counters import NODE_VARIABLE, Counters, Lane, count_pivot, lower_objective, raise_bound, touch
-from .forest import append_children, detach, parent_arc, rehang
+from .forest import append_children, detach, find_child, parent_arc, parent_of, rehang
 from .layouts import (
     FINAL,
     NONE,
@@ -27,7 +27,6 @@ from .layouts import (
     arc_range,
     excess,
     find_arc_to_level,
-    find_child,
     head,
     reset_current_arc,
     residual,
@@ -84,7 +83,7 @@ def find_blocking_edge(net: Network, top: int, level: int) -> tuple[int, int, in
             relabelled += 1
             if node == top:
                 return node, RELABELLED, relabelled
-            node = head(net, node, parent_arc(net, node))
+            node = parent_of(net, node)
             child = find_child(net, node, level)
         if excess(net, child) > 0:
             return child, DEFERRED, relabelled
@@ -114,7 +113,7 @@ def push_up(net: Network, buckets: np.ndarray, counters: Counters, node: int, in
                 return 0, queued, steps
             carried = fits
         send(net, node, arc, carried)
-        node = head(net, node, arc)
+        node = parent_of(net, node)
         touch(counters, node)
         arc = parent_arc(net, node)
         steps += 1

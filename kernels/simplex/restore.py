@@ -5,8 +5,8 @@ import numpy as np
 from ..jit import kernel, scalar_kernel, wide
 from ..machine import at
 from .counters import Lane
-from .forest import parent_arc
-from .layouts import FINAL, NONE, Network, arc_range, excess, head, move, residual, residual_back, reverse, toggle_child
+from .forest import attach, parent_arc
+from .layouts import FINAL, NONE, Network, arc_range, excess, head, move, residual, residual_back
 from .level import FIRST, POPULATION, clear_buckets, enqueue
 
 
@@ -48,7 +48,7 @@ def find_children(net: Network, start: int, stop: int) -> bool:
             parent = head(net, node, arc)
             if parent == net.parent.size or (net.level[at(node)] == FINAL) != (net.level[at(parent)] == FINAL):
                 return False
-            toggle_child(net, parent, reverse(net, arc))
+            attach(net, node, arc)
     return True
 
 

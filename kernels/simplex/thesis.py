@@ -268,6 +268,6 @@ def price_forest(net: Network, state: ThesisState, counters: Counters, order: np
 def sum_overloads(net: Network) -> tuple[int, int]:
     """How far flows exceed their capacities, as this rule lets them on tree edges."""
     total = (0, 0)
-    for arc in range(net.children.size):
+    for arc in range(net.ends.size // 2):
         total = add(total, max(0, -net.values[at(arc)]))
     return total

@@ -9,21 +9,21 @@ import numpy as np
 from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at
 from ..simplex.counters import BLOCK, Lane
-from ..simplex.forest import detach, parent_arc
+from ..simplex.forest import attach, detach, has_children, parent_arc
 from ..simplex.layouts import (
     CURRENT_ARC,
     FINAL,
+    MARKS,
     NONE,
     Network,
     arc_range,
     excess,
-    has_children,
     head,
+    mark,
     move,
     residual,
     residual_back,
     reverse,
-    toggle_child,
 )
 from ..simplex.level import POPULATION, clear_buckets, enqueue
 
@@ -86,8 +86,7 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
             other = head(net, node, arc)
             own = other < nodes and (net.level[at(other)] == FINAL) == among_final
             if own and parent_arc(net, other) == NONE and excess(net, other) >= 0 and residual_back(net, node, arc) > 0:
-                net.parent[at(other)] = reverse(net, arc)
-                toggle_child(net, node, arc)
+                attach(net, other, reverse(net, arc))
                 net.link[at(origin + step * size)], size = other, size + 1
     while nodes + size <= cursor < min(stop, nodes + 2 * size):
         node, cursor = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))]), cursor + 1
@@ -136,8 +135,8 @@ def restart_levels(level: np.ndarray, marks: np.ndarray, exchange: bool) -> int:
     for node in range(level.size):
         own = (level[at(node)] == FINAL) == bool(exchange)
         level[at(node)], population = 0 if own else FINAL, np.int32(population + own)
-    for node in range(marks.size // 3):
-        marks[at(3 * node + CURRENT_ARC)] = 0
+    for node in range(marks.size // MARKS):
+        marks[mark(node, CURRENT_ARC)] = 0
     return population  # type: ignore[return-value]
 
 
@@ -152,7 +151,7 @@ def open_queues(
         clear_buckets(buckets, lane, 2)
     while lane.cursor < lane.stop and budget > 0:
         start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
-        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[3 * start : 3 * stop], second)
+        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], second)
         for node in range(start, stop if not second and unsettled[start // BLOCK] else start):
             final, held = net.level[at(node)] == FINAL, excess(net, node)
             if (-held if final else held) > 0:
