@@ -99,8 +99,11 @@ class State(ctypes.Structure):
     guessed: bool  # whether `labels` holds a guess
     sweep_exponent: int  # of the sweeps' unit, in the network's units
     sweeps: int
-    border: int  # after the last batch of sweeps
+    supply: float  # what the terminals of label 0 could send, and those of label 1 take
+    demand: float
+    border: int  # after the probe, or the last batch of sweeps
     open_border: int
+    border_capacity: float
     earlier_border: int  # after half as many sweeps as the next power of two
     earlier_open_border: int
     bands: int

@@ -11,7 +11,7 @@ from .rounding import scale_of
 from .simplex import level, ties
 from .simplex.counters import BLOCK, Counters
 from .simplex.layouts import MARKS
-from .start import basis, leaves, sweeps, widest
+from .start import basis, leaves, shorten, sweeps, widest
 from .state import (
     ADOPT_SWEEPS,
     CHECK,
@@ -59,6 +59,7 @@ from .workspace import (
 
 CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one visit by the pivot rule
 SWEEPS_PER_BATCH = 8
+NODE_PASSES = sum(1 << step for step in (SCAN, FILL_NODES, LOAD_SWEEPS, ADOPT_SWEEPS, PLANT, MARK, CHECK))
 
 
 @inline
@@ -190,15 +191,17 @@ def build_part(space: Space, costs: Costs, part: int, budget: int) -> None:
 
 @driver
 def probe_part(space: Space, costs: Costs, part: int) -> None:
-    """One pass over the blocks of edges and one back. The first lane counts the border that the second pass finds."""
-    state, lane, values = space.state, lanes_of(space)[0], bottlenecks_of(space)
+    """One pass over the blocks of edges and one back, which finds the border."""
+    state, values = space.state, bottlenecks_of(space)
     block, step = (part, 1) if part < state.edge_blocks else (2 * state.edge_blocks - 1 - part, -1)
     if costs.offsets.size:
         start, stop = block_range(block, state.nodes)
         border = widest.spread_along_planes(values, (costs.offsets, costs.forward, costs.backward), start, stop, step)
     else:
         border = widest.spread_along_edges(values, listed(costs, False, block_range(block, costs.tail.size)), step)
-    lane.size, lane.pending = (lane.size + border[0], lane.pending + border[1]) if step < 0 else (0, 0)
+    counted = step < 0
+    state.border, state.open_border = counted * (state.border + border[0]), counted * (state.open_border + border[1])
+    state.border_capacity = state.border_capacity + border[2] if counted else 0.0
 
 
 @driver
@@ -208,14 +211,14 @@ def guess_part(space: Space, part: int, budget: int) -> None:
         leaves.peel(net, labels, state.label, state.mirrored, lanes_of(space)[0], budget)
     elif state.step == LOAD_SWEEPS:
         start, stop = block_range(part, state.nodes)
-        sweeps.load(net, lattice, state.sweep_exponent, start, stop)
+        shorten.load(net, lattice, shorten.units_for(state.sweep_exponent), start, stop)
     elif state.step == SWEEP:
         start, stop = band_range(state, part)
         block = blocks_of(space)[part]
-        block.border, block.open_border = sweeps.sweep(lattice, start, stop, SWEEPS_PER_BATCH)
+        block.border, block.open_border = sweeps.sweep(lattice, start, stop, SWEEPS_PER_BATCH, state.sweeps == 0)
     else:
-        start, stop = band_range(state, part)
-        sweeps.adopt(net, lattice, state.sweep_exponent, labels, state.mirrored, start, stop)
+        start, stop = block_range(part, state.nodes)
+        shorten.adopt(net, lattice, shorten.units_for(state.sweep_exponent), labels, state.mirrored, start, stop)
 
 
 @inline
@@ -351,13 +354,13 @@ def parts_of(state: State) -> tuple[int, int, int]:
         return state.slabs, state.slabs, 0
     if step == PEEL or step == MARK_BACK:
         return 1, 1, 0
-    if step == SWEEP or step == ADOPT_SWEEPS or step == SATURATE:
+    if step == SWEEP or step == SATURATE:
         evens = (state.bands + 1) // 2
         together = (evens if state.part < evens else state.bands) - state.part
         return state.bands, together if state.degree else 1, block_work * (state.band_nodes // BLOCK + 1)
     if step == PROBE or step == SETTLE:
         return 2 * state.edge_blocks if step == PROBE else state.node_blocks, 1, block_work
     parts = state.edge_blocks * (step == FIND_OFFSETS or step == SCAN or step == CHECK)
-    if step == SCAN or step == FILL_NODES or step == LOAD_SWEEPS or step == PLANT or step == MARK or step == CHECK:
+    if NODE_PASSES >> step & 1:
         parts += state.node_blocks
     return parts, parts - state.part, block_work

@@ -3,13 +3,13 @@
 import numpy as np
 
 from . import build, check, layout, scan
-from .jit import FLOATING, INT64, driver, inline
+from .jit import FLOATING, INT64, driver, inline, wide
 from .machine import viewed
 from .rounding import INT32_MAX, choose_rounding, fits, load_of
 from .simplex import ties
 from .simplex.counters import BLOCK
 from .simplex.layouts import FINAL, NONE
-from .start import forecast, leaves, progress, sweeps, widest
+from .start import forecast, leaves, progress, shorten, widest
 from .state import (
     ADOPT_SWEEPS,
     ALLOCATE,
@@ -180,12 +180,16 @@ def choose_label(space: Space, costs: Costs) -> int:
     if state.needed_bytes > space.memory.size:
         return ALLOCATE
     layout.divide_into_bands(state, space.tuning)
-    capacity, counts = (
-        forecast.typical_capacity(costs.forward, costs.backward),
-        (cursors_of(space, 0), cursors_of(space, 1)),
-    )
-    label, state.dense = forecast.forecast(costs.cost0, costs.cost1, counts, state.degree, capacity)
-    state.label, state.local = label if state.start_label == ANY_LABEL else state.start_label, state.dense
+    capacity, lead = forecast.typical_capacity(costs.forward, costs.backward), 0.0
+    if state.degree:
+        lead, state.dense = forecast.sample_terminals(costs.cost0, costs.cost1, capacity * state.degree)
+    if not (state.degree and state.dense):
+        counts = cursors_of(space, 0), cursors_of(space, 1)
+        state.supply, state.demand, terminals = forecast.weigh_terminals(
+            costs.cost0, costs.cost1, counts, state.degree, capacity
+        )
+        lead, state.dense = state.supply - state.demand, 2 * terminals > state.nodes
+    state.label, state.local = wide(lead <= 0) if state.start_label == ANY_LABEL else state.start_label, state.dense
     state.guessed = False
     if wants_guess(space, costs) and not (state.degree and state.dense):
         widest.start_bottlenecks(values, costs.cost0, costs.cost1)
@@ -193,22 +197,23 @@ def choose_label(space: Space, costs: Costs) -> int:
             return PROBE
         # The guess is each node's own choice, and a sample of the edges judges it.
         step = costs.tail.size // (2 * SAMPLES) | 1
-        border, is_open = widest.spread_along_edges(
+        border, is_open, _ = widest.spread_along_edges(
             values, (costs.tail, costs.head, costs.forward, costs.backward), step
         )
         state.guessed = border > MAX_OPEN_BORDER * costs.tail.size / step and is_open <= MAX_OPEN_BORDER * border
-        widest.label_sides(values, labels_of(space), state.label)
+        if state.guessed:
+            widest.label_sides(values, labels_of(space), state.label)
     return prepare_build(space, costs)
 
 
 @inline
 def judge_probe(space: Space, costs: Costs) -> int:
-    state, lane, values = space.state, lanes_of(space)[0], bottlenecks_of(space)
-    sides = widest.count_sides(values)
-    state.guessed = (
-        min(sides[0], sides[1]) >= MIN_SIDE * (sides[0] + sides[1]) and lane.pending <= MAX_OPEN_BORDER * lane.size
-    )
-    if not state.guessed:
+    """Widest paths find a cut only if the terminals can fill it. Else the weaker ones are cut off, as forecast."""
+    state, values = space.state, bottlenecks_of(space)
+    sides, is_bottleneck = widest.count_sides(values), state.open_border <= MAX_OPEN_BORDER * state.border
+    can_fill = state.border_capacity <= min(state.supply, state.demand)
+    state.guessed = is_bottleneck and can_fill and min(sides[0], sides[1]) >= MIN_SIDE * (sides[0] + sides[1])
+    if not state.guessed and (can_fill or not is_bottleneck):
         state.label = sides[1] > sides[0]
     widest.label_sides(values, labels_of(space), state.label)
     return prepare_build(space, costs)
@@ -260,7 +265,7 @@ def choose_start(space: Space, costs: Costs) -> int:
         return PEEL
     if not state.degree:
         return PLANT
-    state.sweep_exponent, state.sweeps = sweeps.choose_exponent(net, SAMPLES), 0
+    state.sweep_exponent, state.sweeps = shorten.choose_exponent(net, SAMPLES), 0
     state.open_border = state.earlier_open_border = -1
     return LOAD_SWEEPS
 

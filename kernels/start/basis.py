@@ -7,7 +7,7 @@ kernels work on the view in which FINAL means label 0, and look only at the bloc
 import numpy as np
 
 from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at
+from ..machine import at, lowest_bit, prefetch, stack_array
 from ..simplex.counters import BLOCK, Lane
 from ..simplex.forest import attach, detach, has_children, parent_arc
 from ..simplex.layouts import (
@@ -18,6 +18,7 @@ from ..simplex.layouts import (
     Network,
     arc_range,
     excess,
+    excess_slot,
     head,
     mark,
     move,
@@ -26,6 +27,10 @@ from ..simplex.layouts import (
     reverse,
 )
 from ..simplex.level import POPULATION, clear_buckets, enqueue
+
+STRETCH = 512
+FLAG_WORDS, WORDS = STRETCH // 8 + 1, np.dtype(np.int64)
+NODES_AHEAD = 6  # a breadth-first search jumps about in memory, so its nodes are fetched this early
 
 
 @kernel
@@ -36,34 +41,48 @@ def plant(level: np.ndarray, labels: np.ndarray, label: int, guessed: bool) -> N
 
 
 @inline
-def saturate_arc(net: Network, node: int, arc: int) -> None:
-    """With no branch on the labels, which is of no use to a processor where the cut is ragged."""
-    other = head(net, node, arc)
-    final = net.level[at(node)] == FINAL
-    onward, back = residual(net, node, arc), residual_back(net, node, arc)
-    amount = (onward if final else -back) * (final != (net.level[at(other)] == FINAL))
-    if amount:
-        move(net, node, arc, amount)
+def saturate_plane(net: Network, arc: int, start: int, stop: int) -> None:
+    """A vector compare flags the cut edges of a stretch, and the flags are read eight at a time."""
+    words, own, later = stack_array(FLAG_WORDS, WORDS), net.level[start:], net.level[start + net.offsets[arc] :]
+    flags, size = words.view(np.uint8), max(0, min(stop - start, later.size - 1))
+    words[size // 8] = 0
+    for place in range(at(size)):
+        flags[place] = (own[place] == FINAL) != (later[place] == FINAL)
+    for place in range((size + 7) // 8):
+        word = words[at(place)]
+        while word:
+            node, word = start + 8 * place + (lowest_bit(word) >> 3), word & (word - 1)
+            onward, back = residual(net, node, arc), residual_back(net, node, arc)
+            move(net, node, arc, onward if net.level[at(node)] == FINAL else -back)
 
 
 @kernel
 def saturate(net: Network, start: int, stop: int) -> None:
     """Fill the arcs from FINAL nodes to the others: of the former in a range, or on a lattice of the earlier end."""
     if net.degree:
-        for first in range(start, stop, 32):  # most stretches have no cut edge, which a vector compare shows
+        for first in range(start, stop, STRETCH):
             for arc in range(net.degree // 2, net.degree):
-                own, later = net.level[first:], net.level[first + net.offsets[arc] :]
-                size, differs = min(32, stop - first, later.size - 1), False
-                for place in range(size):
-                    differs |= (own[at(place)] == FINAL) != (later[at(place)] == FINAL)
-                for node in range(first, first + size * differs):
-                    saturate_arc(net, node, arc)
+                saturate_plane(net, arc, first, min(first + STRETCH, stop))
         return
     for node in range(start, stop):
         first, end = arc_range(net, node)
         for arc in range(first, end if net.level[at(node)] == FINAL else first):
             if (net.level[at(head(net, node, arc))] != FINAL) & (residual(net, node, arc) > 0):
                 move(net, node, arc, residual(net, node, arc))
+
+
+@inline
+def prefetch_around(net: Network, node: int) -> None:
+    if net.degree:
+        for arc in range(net.degree):
+            prefetch(net.level, node + net.offsets[arc])
+            prefetch(net.parent, node + net.offsets[arc])
+            prefetch(net.values, excess_slot(net, node + net.offsets[arc]))
+    else:
+        first, end = arc_range(net, node)
+        for arc in range(first, end, 8):
+            prefetch(net.ends, 2 * arc)
+            prefetch(net.values, arc)
 
 
 @scalar_kernel
@@ -81,6 +100,7 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
         cursor += 1
     while nodes <= cursor < min(stop, nodes + size):
         node, cursor = wide(net.link[at(origin + step * (cursor - nodes))]), cursor + 1
+        prefetch_around(net, wide(net.link[at(origin + step * min(cursor - nodes + NODES_AHEAD, size - 1))]))
         first, end = arc_range(net, node)
         for arc in range(first, end):
             other = head(net, node, arc)
@@ -90,6 +110,9 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
                 net.link[at(origin + step * size)], size = other, size + 1
     while nodes + size <= cursor < min(stop, nodes + 2 * size):
         node, cursor = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))]), cursor + 1
+        later = wide(net.link[at(origin + step * max(nodes + 2 * size - cursor - 4 * NODES_AHEAD, 0))])
+        prefetch(net.values, excess_slot(net, later))
+        prefetch(net.parent, later)
         if excess(net, node) > 0 and parent_arc(net, node) != NONE:
             arc = parent_arc(net, node)
             move(net, node, arc, min(excess(net, node), residual(net, node, arc)))

@@ -6,7 +6,7 @@ So the best start label is the one that most nodes keep.
 
 import numpy as np
 
-from ..jit import kernel, wide
+from ..jit import estimating_kernel, kernel, wide
 from ..machine import at
 from ..rounding import bits_of, power_of_two
 
@@ -24,25 +24,30 @@ def typical_capacity(forward: np.ndarray, backward: np.ndarray) -> float:
     return power_of_two(bits // count) if count else 0.0
 
 
-@kernel
-def forecast(
+@estimating_kernel
+def weigh_terminals(
     cost0: np.ndarray, cost1: np.ndarray, counts: tuple[np.ndarray, np.ndarray], degree: int, capacity: float
-) -> tuple[int, bool]:
-    """The start label, and whether most nodes have a terminal. `counts` add up to each node's arcs, if `degree` is 0.
+) -> tuple[float, float, int]:
+    """The supply, the demand, and how many nodes have either. `counts` add up to each node's arcs, if `degree` is 0.
 
-    The label is that of the greater total. A huge cost often stands for a constraint, so each is cut to what its
-    node's arcs could carry. But on a lattice with few terminals, each bare node counts for the nearest ones in a scan.
+    A huge cost often stands for a constraint, so each is cut to what its node's arcs could carry.
     """
-    total = 0.0
-    spread = lean = gap = last_sign = 0
-    for node in range(0, cost0.size, cost0.size // (SAMPLES if degree else 1000 * SAMPLES) | 1):
+    supply = demand = 0.0
+    terminals = 0
+    for node in range(cost0.size):
         amount = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
-        limit = capacity * (degree or counts[0][at(node)] + counts[1][at(node)])
-        total += min(max(amount, -limit), limit)
-        sign = wide(amount > 0) - wide(amount < 0)
-        bare = wide(sign == 0)  # arithmetic in place of a branch that no processor could predict
-        lean += (1 - bare) * (2 * sign + gap * (sign + last_sign))
-        spread += 1 - 2 * bare
-        gap, last_sign = bare * (gap + 1), sign + bare * last_sign
-    lean = lean // 2 + gap * last_sign
-    return wide(total <= 0 if spread > 0 or not (lean and degree) else lean < 0), spread > 0
+        limit = capacity * (degree or np.int32(counts[0][at(node)] + counts[1][at(node)]))
+        size = abs(amount) if abs(amount) < limit else limit
+        supply, demand = supply + (size if amount > 0 else 0.0), demand + (size if amount < 0 else 0.0)
+        terminals += amount != 0
+    return supply, demand, terminals
+
+
+@kernel
+def sample_terminals(cost0: np.ndarray, cost1: np.ndarray, limit: float) -> tuple[float, bool]:
+    """On a lattice, the supply less the demand, and whether most nodes have either."""
+    total, spread = 0.0, 0
+    for node in range(0, cost0.size, cost0.size // SAMPLES | 1):
+        amount = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
+        total, spread = total + min(max(amount, -limit), limit), spread + 2 * wide(amount != 0) - 1
+    return total, spread > 0

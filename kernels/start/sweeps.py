@@ -7,24 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, scalar_kernel, wide
+from ..jit import inline, kernel, wide
 from ..machine import at, stack_array
-from ..rounding import bits_of
-from ..simplex.layouts import Network, arc_slot, excess, excess_slot, residual
 
 TILE = 1024  # nodes whose planes stay in the first cache together
 NEAR = 32  # a shorter offset joins nodes of one vector
 TILE_AND_NEAR, NEAR_TILES = TILE + 2 * NEAR, (NEAR - 1) * TILE
-TYPICAL_BITS = 9  # of an ordinary capacity
-MAX_EXCESS, MAX_CAPACITY = 14_000, 16_000
 NOISE = 4  # what rounding leaves at a node. Were it taken for excess, the guessed cut would be ragged and far too dear.
 SHORTS = np.dtype(np.int16)
 
 
 class Lattice16(NamedTuple):
-    """For each tile and each plane, `residuals` has those to the later nodes, and then each edge's two together.
+    """For each plane, `residuals` has those to the later nodes, and then each edge's two together.
 
-    In the plane of offset 1, the even nodes' edges are the first half of a tile, and the odd nodes' the second.
+    In the plane of offset 1, the even nodes' edges are the first half, and the odd nodes' the second.
     """
 
     excess: Any
@@ -34,62 +30,27 @@ class Lattice16(NamedTuple):
 
 @inline
 def padded(nodes: int) -> int:
-    return (nodes + TILE - 1) // TILE * TILE
+    """A plane's length. The rest keeps the planes' entries for one node out of one cache set."""
+    return (nodes + TILE - 1) // TILE * TILE + 5 * NEAR
+
+
+@inline
+def edges_of(lattice: Lattice16, plane: int, half: int, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """The residuals and widths of a plane's edges from a range of nodes, and the first such node.
+
+    At offset 1, these are the even or the odd ones, by `half`.
+    """
+    offset, size = lattice.offsets[plane], padded(lattice.excess.size)
+    paired = wide(offset == 1)
+    first = (max(start, 0) + paired - half) >> paired
+    last = max(first, (min(stop, lattice.excess.size - offset) + paired - half) >> paired)
+    own = lattice.residuals[2 * plane * size + half * (size // 2) :]
+    return own[first:last], own[size + first : size + last], (first << paired) + half
 
 
 @inline
 def tile_of(lattice: Lattice16, tile: int, plane: int, half: int) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals and widths of a tile's edges that end at a node; at offset 1, of one half of them."""
-    start, offset = 2 * (tile * lattice.offsets.size + plane * TILE), lattice.offsets[plane]
-    size = max(0, min(TILE, lattice.excess.size - offset - tile))
-    start, size = (start + half * TILE // 2, (size + 1 - half) // 2) if offset == 1 else (start, size * (1 - half))
-    return lattice.residuals[start : start + size], lattice.residuals[start + TILE : start + TILE + size]
-
-
-@inline
-def shortened(value: Any, exponent: int, limit: int) -> Any:
-    up, down = max(0, -exponent), max(0, exponent)
-    return np.int16(min(max(value >> down, -(limit >> up)), limit >> up) << up)
-
-
-@scalar_kernel
-def choose_exponent(net: Network, samples: int) -> int:
-    """The unit that gives an ordinary capacity its bits, unless excesses are so much smaller that they would vanish."""
-    capacity_bits = capacities = excess_bits = excesses = 0
-    for node in range(0, net.parent.size, net.parent.size // samples | 1):
-        if excess(net, node):
-            excess_bits, excesses = excess_bits + bits_of(abs(float(excess(net, node)))), excesses + 1
-        narrowest = np.inf
-        for arc in range(net.degree):
-            narrowest = min(narrowest, float(residual(net, node, arc)) or np.inf)
-        if narrowest < np.inf:
-            capacity_bits, capacities = capacity_bits + bits_of(narrowest), capacities + 1
-    typical = min(capacity_bits / max(1, capacities), excess_bits / max(1, excesses) + 2)
-    return wide(typical + 0.5) - TYPICAL_BITS
-
-
-@inline
-def load_edges(
-    net: Network, start: int, step: int, arc: int, exponent: int, onward: np.ndarray, width: np.ndarray
-) -> None:
-    there = net.values[arc_slot(net, start, arc) :]
-    home = net.values[arc_slot(net, start + net.offsets[arc], net.degree - 1 - arc) :]
-    for edge in range(at(onward.size)):
-        slot = edge * at(step * (net.degree + 1))
-        onward[edge] = forth = shortened(there[slot], exponent, MAX_CAPACITY)
-        width[edge] = forth + shortened(home[slot], exponent, MAX_CAPACITY)
-
-
-@kernel
-def load(net: Network, lattice: Lattice16, exponent: int, start: int, stop: int) -> None:
-    for tile in range(start, stop, TILE):
-        for node in range(tile, min(tile + TILE, stop)):
-            lattice.excess[at(node)] = shortened(net.values[excess_slot(net, node)], exponent, MAX_EXCESS)
-        for plane in range(lattice.offsets.size):
-            step = 1 + (lattice.offsets[plane] == 1)
-            for half in range(step):
-                onward, width = tile_of(lattice, tile, plane, half)
-                load_edges(net, tile + half, step, net.degree // 2 + plane, exponent, onward, width)
+    return edges_of(lattice, plane, half, tile, tile + TILE)[:2]
 
 
 @inline
@@ -142,6 +103,16 @@ def even_out_near(
 
 
 @inline
+def add_up_widths(lattice: Lattice16, tile: int) -> None:
+    """As loaded, they hold only the residuals back."""
+    for plane in range(lattice.offsets.size):
+        for half in range(1 + (lattice.offsets[plane] == 1)):
+            onward, width = tile_of(lattice, tile, plane, half)
+            for edge in range(at(onward.size)):
+                width[edge] += onward[edge]
+
+
+@inline
 def sweep_tile(lattice: Lattice16, tile: int, masks: np.ndarray) -> None:
     """Far planes of odd offset go between the halves of the near ones, and the others after them.
 
@@ -172,15 +143,17 @@ def count_border(here: np.ndarray, there: np.ndarray, onward: np.ndarray, width:
 
 
 @kernel
-def sweep(lattice: Lattice16, start: int, stop: int, count: int) -> tuple[int, int]:
+def sweep(lattice: Lattice16, start: int, stop: int, count: int, is_first: bool) -> tuple[int, int]:
     """Sweep a band so many times, and count its border but for the edges of offset 1."""
     masks = stack_array(NEAR_TILES, SHORTS)
     for plane in range(lattice.offsets.size):
         offset, mask = lattice.offsets[plane], masks[plane * TILE :]
         for edge in range(min(TILE, stop - start) if 1 < offset < NEAR else 0):
             mask[at(edge)] = 0 if edge < offset else ~mask[at(edge - offset)]
-    for _ in range(count):
+    for number in range(count):
         for tile in range(start, stop, TILE):
+            if is_first and not number:
+                add_up_widths(lattice, tile)
             sweep_tile(lattice, tile, masks)
     border = is_open = 0
     for tile in range(start, stop, TILE):
@@ -189,33 +162,3 @@ def sweep(lattice: Lattice16, start: int, stop: int, count: int) -> tuple[int, i
             counts = count_border(lattice.excess[tile:], lattice.excess[tile + lattice.offsets[plane] :], onward, width)
             border, is_open = border + counts[0], is_open + counts[1]
     return border, is_open
-
-
-@inline
-def adopt_edges(net: Network, start: int, step: int, arc: int, exponent: int, onward: np.ndarray) -> None:
-    up, down, other = max(0, -exponent), max(0, exponent), start + net.offsets[arc]
-    there, home = net.values[arc_slot(net, start, arc) :], net.values[arc_slot(net, other, net.degree - 1 - arc) :]
-    giver, taker, half = net.values[excess_slot(net, start) :], net.values[excess_slot(net, other) :], (1 << up) >> 1
-    for edge in range(at(onward.size)):
-        slot = edge * at(step * (net.degree + 1))
-        flow = ((wide(shortened(there[slot], exponent, MAX_CAPACITY)) - onward[edge] << down) + half) >> up
-        there[slot] -= flow
-        home[slot] += flow
-        giver[slot] -= flow
-        taker[slot] += flow
-
-
-@kernel
-def adopt(
-    net: Network, lattice: Lattice16, exponent: int, labels: np.ndarray, flip: int, start: int, stop: int
-) -> None:
-    """Move a band's flows in the network, and give each node the label of its excess, or the other if `flip`."""
-    for tile in range(start, stop, TILE):
-        for node in range(tile, min(tile + TILE, stop)):
-            labels[at(node)] = (lattice.excess[at(node)] <= NOISE) ^ flip
-        for plane in range(lattice.offsets.size):
-            step = 1 + (lattice.offsets[plane] == 1)
-            for half in range(step):
-                adopt_edges(
-                    net, tile + half, step, net.degree // 2 + plane, exponent, tile_of(lattice, tile, plane, half)[0]
-                )

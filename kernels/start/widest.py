@@ -11,7 +11,7 @@ import numpy as np
 from ..jit import inline, kernel, wide
 from ..machine import at
 
-Border = tuple[int, int]  # the edges between the two sides, and those of them that are no bottleneck
+Border = tuple[int, int, float]  # the edges between the two sides, those that are no bottleneck, and their capacity
 
 
 @kernel
@@ -34,16 +34,17 @@ def exchange(values: np.ndarray, u: int, v: int, forward: Any, backward: Any, bo
         values[at(v)] = to_second
     elif first * second < 0:
         width = onward if first > 0 else back
-        return border[0] + wide(width > 0), border[1] + wide(width + width > min(abs(first), abs(second)))
+        is_open = width + width > min(abs(first), abs(second))
+        return border[0] + wide(width > 0), border[1] + wide(is_open), border[2] + width
     return border
 
 
 @kernel
 def spread_along_edges(
     values: np.ndarray, edges: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], step: int
-) -> tuple[int, int]:
+) -> tuple[int, int, float]:
     """Over every `step`th edge, backwards if that is negative."""
-    (tail, head, forward, backward), border = edges, (0, 0)
+    (tail, head, forward, backward), border = edges, (0, 0, 0.0)
     for edge in range(0, tail.size, step) if step > 0 else range(tail.size - 1, -1, step):
         border = exchange(values, tail[at(edge)], head[at(edge)], forward[at(edge)], backward[at(edge)], border)
     return border
@@ -52,8 +53,8 @@ def spread_along_edges(
 @kernel
 def spread_along_planes(
     values: np.ndarray, planes: tuple[np.ndarray, np.ndarray, np.ndarray], start: int, stop: int, step: int
-) -> tuple[int, int]:
-    (offsets, forward, backward), border = planes, (0, 0)
+) -> tuple[int, int, float]:
+    (offsets, forward, backward), border = planes, (0, 0, 0.0)
     for node in range(start, stop, 1) if step > 0 else range(stop - 1, start - 1, -1):
         for plane in range(offsets.size):
             other, cell = node + offsets[plane], at(plane * values.size + node)
