@@ -11,7 +11,7 @@ from ...formats.submodular import pair_groups
 from .huge_integers import Integers, cut_of_any_size
 
 
-def as_integers(*columns: np.ndarray) -> tuple[list[np.ndarray], int]:
+def _as_integers(*columns: np.ndarray) -> tuple[list[np.ndarray], int]:
     """Finite columns as multiples of one power of two, and its exponent."""
     if all(column.dtype.kind != "f" for column in columns):
         return [column.astype(object) for column in columns], 0
@@ -21,13 +21,13 @@ def as_integers(*columns: np.ndarray) -> tuple[list[np.ndarray], int]:
     return [whole.astype(object) << shift.astype(object) for whole, shift in wholes], least - 53
 
 
-def exact_network(energy: Energy, forced: np.ndarray) -> tuple[Integers, int]:
-    """The normal form with nothing rounded, and its exponent. `forced` is 1 or -1 where a label is, or is not, 1."""
+def _exact_network(energy: Energy) -> tuple[Integers, int]:
+    """The normal form with nothing rounded, and its exponent. Only θ01 and θ10 may be infinite."""
     (first, against), (a, b, c, d) = pair_groups(energy.pairs), energy.pairs.tables()
     b, c = np.where(against, c, b), np.where(against, b, c)
     tail, head, hard_b, hard_c = energy.pairs.tail[first], energy.pairs.head[first], b == np.inf, c == np.inf
-    columns = (np.where(column < np.inf, column, 0.0) for column in (energy.cost0, energy.cost1, a, b, c, d))
-    (cost0, cost1, a, b, c, d), exponent = as_integers(*columns)
+    columns = (np.where(column < np.inf, column, 0) for column in (energy.cost0, energy.cost1, a, b, c, d))
+    (cost0, cost1, a, b, c, d), exponent = _as_integers(*columns)
     endless = np.array(8 * sum(abs(column).sum() for column in (cost0, cost1, a, b, c, d)) + 1, object)
     forward, backward = np.zeros((2, first.size), object)
     np.add.at(forward, first, np.where(hard_b, endless, b - d))
@@ -36,7 +36,6 @@ def exact_network(energy: Energy, forced: np.ndarray) -> tuple[Integers, int]:
     excess, inner = cost1 - cost0, tail != head
     np.subtract.at(excess, tail, flow)
     np.add.at(excess, head, flow + d - a)
-    excess -= forced.astype(object) * (4 * first.size + 1) * endless
     capacities = (np.maximum(column, 0)[inner] for column in (forward - flow, backward + flow))
     return Integers(excess, tail[inner], head[inner], *capacities), exponent
 
@@ -50,12 +49,11 @@ def _totals(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     return totals
 
 
-def exact_thresholds(network: Integers, slopes: np.ndarray, exponent: int) -> np.ndarray:
-    """Each is rounded once, after a scaling by 2**exponent.
-
-    A group is cut just below its balance: by less than two of its thresholds can differ.
-    """
-    excess, tail, head, forward, backward = network
+def exact_thresholds(energy: Energy, given_slopes: np.ndarray) -> np.ndarray:
+    """Each is rounded once. A group is cut just below its balance: by less than two of its thresholds can differ."""
+    (excess, tail, head, forward, backward), exponent = _exact_network(energy)
+    (slopes,), slope_exponent = _as_integers(given_slopes)
+    exponent -= slope_exponent
     thresholds, nodes, groups = np.empty(excess.size), np.arange(excess.size), np.zeros(excess.size, np.int64)
     to_float = np.frompyfunc(lambda cost, slope: _rounded(Fraction(-cost, slope) * Fraction(2) ** exponent), 2, 1)
     while nodes.size:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import EXACT_IN_FLOAT, as_costs
+from ...formats.arrays import EXACT_IN_FLOAT, ROUNDING, as_costs
 from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
 from ...formats.grid import Planes
@@ -28,8 +28,7 @@ from ...kernels.transitions import plan_again
 from ..simplex import hard, workspace
 from ..simplex.network import Graph
 from ..simplex.problem import Problem, prepare
-from .exact_sweep import as_integers, exact_network, exact_thresholds
-from .huge_integers import Integers
+from .exact_sweep import exact_thresholds
 
 UNIT_BITS = 59  # of the bound that the unit rests on; no excess passes four times that
 MIN_SCALE = 2**6  # so that those sums are exact in float64
@@ -60,18 +59,34 @@ def _with_capacities(edges: Pairs | Planes, columns: list[np.ndarray]) -> Pairs 
     return Pairs(edges.tail, edges.head, *columns)
 
 
-def _among(network: Energy, kept: np.ndarray, ranks: np.ndarray) -> Energy:
-    """The network of the kept nodes. Each other node has label 1 for those of a higher rank, and 0 for the rest."""
-    tail, head, forward, backward = network.pairs[:4]
-    costs = [column.astype(np.result_type(column, np.int64)) for column in (network.cost0, network.cost1)]
-    for own, other, leaving, entering in ((tail, head, forward, backward), (head, tail, backward, forward)):
+def _among(energy: Energy, kept: np.ndarray, ranks: np.ndarray) -> Energy:
+    """The energy of the kept nodes. Each other node has label 1 for those of a higher rank, and 0 for the rest."""
+    (tail, head), (a, b, c, d) = energy.pairs[:2], energy.pairs.tables()
+    costs = [column.astype(np.result_type(column, np.int64)) for column in (energy.cost0, energy.cost1)]
+    for own, other, rows in ((tail, head, ((a, b), (c, d))), (head, tail, ((a, c), (b, d)))):
         edges = np.flatnonzero(kept[own] & ~kept[other])
         by_one = ranks[other[edges]] < ranks[own[edges]]
-        for cost, capacities, which in ((costs[0], leaving, edges[by_one]), (costs[1], entering, edges[~by_one])):
-            np.add.at(cost, own[which], capacities[which])
+        for cost, (beside_zero, beside_one) in zip(costs, rows, strict=True):
+            np.add.at(cost, own[edges], np.where(by_one, beside_one[edges], beside_zero[edges]))
     inner, places = kept[tail] & kept[head], np.cumsum(kept) - 1
-    pairs = Pairs(places[tail[inner]], places[head[inner]], forward[inner], backward[inner])
+    pairs = Pairs(places[tail[inner]], places[head[inner]], *(column[inner] for column in energy.pairs.costs()))
     return Energy.from_columns(costs[0][kept], costs[1][kept], pairs)
+
+
+def _source_of(problem: Problem) -> Energy:
+    """The costs from which a part of the energy is taken: those of the normal form, unless that was rounded."""
+    return repaired(problem.energy)[0] if problem.form.moved and not problem.energy.is_integer else problem.network
+
+
+def _rounding_of(problem: Problem, source: Energy) -> np.ndarray | None:
+    """How far the normal form may be from the energy at each node, if it is not exact."""
+    if source is problem.network:
+        return None
+    a, b, c, d = tables = [np.where(column < np.inf, column, 0) for column in source.pairs.tables()]
+    if problem.form.moved < EXACT_IN_FLOAT and all(map(_is_whole, (source.cost0, source.cost1, *tables))):
+        return None
+    moved = abs(a) + abs(d) + sum(abs(each if problem.form.rewritten else each.clip(max=0)) for each in (b, c))
+    return ROUNDING * sum(np.bincount(end, moved, source.node_count) for end in source.pairs[:2])
 
 
 def _is_whole(column: np.ndarray) -> bool:
@@ -82,12 +97,15 @@ class Costs(NamedTuple):
     """A network with finite node costs. No cut pays a capacity above all excesses together, so it is cut to that."""
 
     network: Energy
+    source: Energy
+    rounding: np.ndarray | None
     excess: np.ndarray
     capacities: list[np.ndarray]
     total: float  # of the excesses, and of the capacities that a cut can pay
 
     @classmethod
-    def of(cls, network: Energy) -> "Costs":
+    def of(cls, problem: Problem) -> "Costs":
+        network, source = problem.network, _source_of(problem)
         with np.errstate(over="ignore"):
             excess = np.subtract(network.cost1, network.cost0, dtype=np.result_type(network.cost0, np.int64))
             ceiling, columns = 2 * float(abs(excess).sum(dtype=float)), (network.planes or network.pairs).costs()
@@ -97,9 +115,9 @@ class Costs(NamedTuple):
         if total == math.inf:
             raise overflow_error()
         limit = np.float64(ceiling or 1) if not network.is_integer else np.int64(min(ceiling + 1, 2.0**63 - 1024))
-        if network.is_integer and ceiling >= 2**62:
-            return cls(network, excess, columns, total)
-        return cls(network, excess, [np.minimum(column, limit) for column in columns], total + float(limit))
+        if not network.is_integer or ceiling < 2**62:
+            columns, total = [np.minimum(column, limit) for column in columns], total + float(limit)
+        return cls(network, source, _rounding_of(problem, source), excess, columns, total)
 
     def largest_excess(self, slopes: np.ndarray) -> float:
         """A bound on any node's, at any group's balance. That lies between its nodes' own, if all have slopes."""
@@ -113,24 +131,17 @@ class Costs(NamedTuple):
             return min(self.total, load * (1 + np.float64(slopes.max()) / slopes.min()) or self.total)
 
     def stakes(self, slopes: np.ndarray) -> np.ndarray:
-        """What each node's rounding must be small against: its excess, or without that and a slope, any capacity."""
-        stakes = abs(self.excess).astype(float)
+        """What each node's rounding must be small against: its dearer label, or without that and a slope, any edge's."""
+        stakes = np.maximum(abs(self.source.cost0), abs(self.source.cost1), dtype=float)
         if (bare := (stakes == 0) & (slopes == 0)).any():
-            stakes[bare] = min(np.where(each > 0, each, np.inf).min(initial=np.inf) for each in self.capacities)
+            columns = map(abs, (*self.capacities, *(self.source.planes or self.source.pairs).costs()))
+            stakes[bare] = min(np.where(each > 0, each, np.inf).min(initial=np.inf) for each in columns)
         return stakes
 
 
 class Sweeper:
     def __init__(self, bar: Any) -> None:
         self.bar, self.pivots = bar, 0
-
-    def _exactly(self, costs: Costs, slopes: np.ndarray) -> np.ndarray:
-        edges = _with_capacities(costs.network.planes or costs.network.pairs, costs.capacities)
-        pairs = costs.network.annotated(**{"planes" if isinstance(edges, Planes) else "pairs": edges}).pairs
-        (excess, forward, backward), exponent = as_integers(costs.excess, pairs.cost01, pairs.cost10)
-        (whole_slopes,), slope_exponent = as_integers(slopes)
-        network = Integers(excess, pairs.tail, pairs.head, forward, backward)
-        return exact_thresholds(network, whole_slopes, exponent - slope_exponent)
 
     def _split(self, costs: Costs, exponent: int, slopes: np.ndarray) -> tuple[Groups, int]:
         """With costs in units of 2**-exponent. Returns the groups, and a bound on the edges of a node.
@@ -168,7 +179,7 @@ class Sweeper:
     def _roughly(self, costs: Costs, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """Each node's threshold, the place of its group, and whether the unit was fine enough for that group."""
         exponent, steepest = UNIT_BITS - math.frexp(costs.total)[1], math.frexp(slopes.max())[1]
-        whole = all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
+        whole = costs.rounding is None and all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
         exact = whole and 2.0**exponent >= MIN_SCALE and slopes.sum(dtype=float) < EXACT_IN_FLOAT
         steepest = 0 if exact else steepest
         own = slopes.astype(np.int64) if exact else np.ldexp(slopes, -steepest, dtype=float)
@@ -187,18 +198,19 @@ class Sweeper:
             else:
                 found = np.ldexp(value - balance / slope, -exponent - steepest)
                 stakes = np.ldexp(costs.stakes(slopes), exponent) + abs(value)[own_group] * own
-                sure = max_degree + 3 <= TOLERANCE * np.minimum.reduceat(stakes[groups.order], starts)
+                error = max_degree + 3 + (0 if costs.rounding is None else np.ldexp(costs.rounding, exponent))
+                sure = np.logical_and.reduceat((error <= TOLERANCE * stakes)[groups.order], starts)
         found = np.where(slope > 0, found + 0.0, np.where(balance < 0, np.inf, -np.inf))
         return found[own_group], own_group, sure[own_group]
 
-    def thresholds(self, network: Energy, slopes: np.ndarray, earlier_total: float = math.inf) -> np.ndarray:
-        costs = Costs.of(network)
+    def thresholds(self, problem: Problem, slopes: np.ndarray, earlier_total: float = math.inf) -> np.ndarray:
+        costs, network = Costs.of(problem), problem.network
         rough = self._roughly(costs, slopes) if costs.total * WORTHWHILE <= earlier_total else None
         if rough is None:
-            return self._exactly(costs, slopes)
+            return exact_thresholds(costs.source, slopes)
         thresholds, ranks, sure = rough
         while not sure.all():
-            thresholds[~sure] = self.thresholds(_among(network, ~sure, ranks), slopes[~sure], costs.total)
+            thresholds[~sure] = self.thresholds(prepare(_among(costs.source, ~sure, ranks)), slopes[~sure], costs.total)
             # A sure group whose order with a doubtful one has turned out otherwise is doubtful too.
             tail, head = (end[sure[network.pairs.tail] != sure[network.pairs.head]] for end in network.pairs[:2])
             with np.errstate(invalid="ignore"):
@@ -207,17 +219,6 @@ class Sweeper:
                 break
             sure &= ~np.isin(ranks, ranks[np.concatenate((tail[turned], head[turned]))])
         return thresholds
-
-
-def _swamps_small_costs(problem: Problem) -> bool:
-    """Whether the normal form moved costs so large that their rounding reaches the smallest tenth of all costs."""
-    if not problem.form.moved:
-        return False
-    energy, (a, b, c, d) = problem.energy, problem.energy.pairs.tables()
-    sizes = abs(np.concatenate((energy.cost0, energy.cost1, a, b, c, d)))
-    moved = abs(np.concatenate((a, d, np.minimum(b, 0), np.minimum(c, 0), *[b, c] * problem.form.rewritten)))
-    small = np.quantile(sizes[sizes > 0], 0.1, method="lower")
-    return bool(moved.max(initial=0, where=moved < np.inf) * 2.0**-52 > TOLERANCE * small)
 
 
 def _checked_slopes(energy: Energy, given: ArrayLike) -> np.ndarray:
@@ -264,11 +265,9 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
     thresholds, free = np.where(ones, np.inf, -np.inf), ~(ones | zeros)
     with terminal_bar(progress, total=int(free.sum()), desc="sweeping", unit="node", delay=0 if progress else 1) as bar:
         sweeper = Sweeper(bar)
-        if not energy.is_integer and _swamps_small_costs(graph.problem):
-            whole, exponent = exact_network(repaired(energy)[0], ones.astype(np.int8) - zeros)
-            (whole_slopes,), slope_exponent = as_integers(np.where(free, own, 0))
-            thresholds = exact_thresholds(whole, whole_slopes, exponent - slope_exponent)
-        elif free.any():
-            network = network if free.all() else _among(network, free, zeros.astype(np.int8) - ones)
-            thresholds[free] = sweeper.thresholds(network, own[free])
+        if free.any():
+            problem = graph.problem
+            if not free.all():
+                problem = prepare(_among(_source_of(problem), free, zeros.astype(np.int8) - ones))
+            thresholds[free] = sweeper.thresholds(problem, own[free])
     return Sweep(thresholds.reshape(energy.shape or own.shape), sweeper.pivots, time.perf_counter() - began)

@@ -33,6 +33,16 @@ def enumerated_thresholds(lines):
     return thresholds
 
 
+def assert_keeps_the_contract(energy, slopes):
+    lines, found = lines_of(energy, slopes), sweep(energy, slopes).thresholds
+    points = np.unique([0, *found, *enumerated_thresholds(lines)])
+    points = points[np.isfinite(points)]
+    for value in map(Fraction, [*(points + 1e-7 * abs(points)), *(points - 1e-7 * abs(points)), 1e-99, -1e-99]):
+        _, cost, slope, paid = next(line for line in lines if np.array_equal(line[0], found > float(value)))
+        least = min(line[1] + value * line[2] for line in lines)
+        assert cost + value * slope - least <= (paid + abs(value) * slope) / 10**9
+
+
 def random_case(rng, sizes):
     nodes = rng.integers(1, 8)
     edges = random_edges(rng, nodes)
@@ -71,13 +81,7 @@ def test_floats_keep_the_contract_between_the_breakpoints(any_layout, decades):
         *columns, slopes = random_case(
             rng, lambda shape: rng.random(shape) * 10.0 ** rng.choice(decades, shape) * (rng.random(shape) < 0.85)
         )
-        lines, found = lines_of(energy := Energy(*columns), slopes), sweep(energy, slopes).thresholds
-        points = np.unique([0, *found, *enumerated_thresholds(lines)])
-        points = points[np.isfinite(points)]
-        for value in map(Fraction, [*(points + 1e-7 * abs(points)), *(points - 1e-7 * abs(points)), 1e-99, -1e-99]):
-            _, cost, slope, paid = next(line for line in lines if np.array_equal(line[0], found > float(value)))
-            least = min(line[1] + value * line[2] for line in lines)
-            assert cost + value * slope - least <= (paid + abs(value) * slope) / 10**9
+        assert_keeps_the_contract(Energy(*columns), slopes)
 
 
 @pytest.mark.parametrize("shape", [(14, 15), (5, 6, 7)])
@@ -121,3 +125,25 @@ def test_grids_whose_costs_span_more_than_64_bits(unit):
         energy, slopes = Energy.grid(sizes, 2 if unit > 1 else unit), rng.integers(1, 4, 6)
         wanted = enumerated_thresholds(lines_of(energy, slopes))
         assert sweep(energy, slopes).thresholds.ravel() == pytest.approx(wanted, 0 if unit > 1 else 1e-9, 0)
+
+
+@pytest.mark.parametrize("decades", [[0], [0, 0, 0, 16], range(-20, 20)], ids=str)
+def test_whole_tables_keep_the_contract_whatever_their_normal_form_rounds(any_layout, decades):
+    rng = np.random.default_rng(4)
+
+    def sizes(shape):
+        return rng.random(shape) * 10.0 ** rng.choice(decades, shape) * (rng.random(shape) < 0.7)
+
+    for _ in range(60):
+        unary, edges, tables, slopes = random_case(rng, sizes)
+        unary[rng.random(len(unary)) < 0.1, 1] = np.inf
+        assert_keeps_the_contract(Energy(unary, edges, tables - sizes(tables.shape) * [1, 0, 0, 1]), slopes)
+
+
+def test_floats_near_zero_need_no_big_integers(monkeypatch):
+    monkeypatch.delattr("pivotcut.pipeline.reductions.parametric.exact_thresholds")
+    rng, image = np.random.default_rng(0), np.pad(np.ones((30, 30)), 35)
+    for noise in (0.1, 1e-4, 0):
+        noisy = image + rng.normal(0, noise, image.shape) * (rng.random(image.shape) < 0.5)
+        low, high = (sweep(Energy.grid(np.stack((each, 0 * each), -1), 0.1), 1) for each in (noisy, noisy + 1))
+        assert low.thresholds == pytest.approx(high.thresholds - 1, abs=1e-12)
