@@ -7,6 +7,7 @@ import pivotcut
 from . import (
     batches,
     commands,
+    constants,
     cuts,
     images,
     labelling,
@@ -34,6 +35,7 @@ BENCHMARKS = {
         reductions,
         labelling,
         segmenting,
+        constants,
     )
     for function in module.BENCHMARKS
 }
@@ -48,6 +50,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", default=[], help="only these cases")
     parser.add_argument("--scale", type=float, default=1, help="stretches the inputs of 'programs' and 'commands'")
     parser.add_argument("--files", nargs="+", type=Path, default=[], help="the instances of the benchmark 'files'")
+    parser.add_argument("--constants", nargs="+", default=[], help="only these, in the benchmark 'constants'")
     parser.add_argument("--chart", type=Path, help="where the benchmark 'real' draws its speeds")
     options = parser.parse_args()
     if not options.names or not BENCHMARKS.keys() >= set(options.names):

@@ -49,6 +49,13 @@ def seeded(image: np.ndarray, dark: float, bright: float) -> Network:
     return network(excess, *contrast_edges(image, 100, 10))
 
 
+def strokes(image: np.ndarray, dark: float, bright: float) -> Network:
+    """Seeds on a few lines of one slice, which cannot fill the object's surface."""
+    smooth, drawn = ndimage.uniform_filter(image, 5), np.zeros(image.shape, bool)
+    drawn[len(image) // 2, ::40] = drawn[len(image) // 2, 1::40] = True
+    return network(10_000 * drawn * ((smooth > bright).astype(int) - (smooth < dark)), *contrast_edges(image, 100, 10))
+
+
 def closure(values: np.ndarray, tail: np.ndarray, head: np.ndarray) -> Network:
     """The set of most value in which each tail needs its head. That value is the positive total less the flow."""
     return network(values, tail, head, np.full(tail.size, values[values > 0].sum() + 1), np.zeros(tail.size))
