@@ -11,7 +11,7 @@ from .state import State, Tuning
 DEGREES = (4, 6, 8, 12, 18, 26, 36, 52, 62)
 WIDE_STENCIL = 100  # times as many edges past degree 8: in cache, arcs do as well, and their code comes with a wheel
 MAX_SLOTS_PER_ARC = 4  # an emptier lattice takes more memory than arc arrays do; half that past degree 8
-LAYERS_PER_BAND = 8  # a band or a slab is at least so many times as long as an edge
+LAYERS_PER_BAND = 8  # a band or a slab is at least so many times as long as an edge, since flow is slow to leave it
 
 
 @inline
@@ -64,8 +64,8 @@ def divide_into_bands(state: State, tuning: Tuning) -> None:
 
 
 @inline
-def slab_count(state: State, tuning: Tuning) -> int:
+def slab_count(state: State) -> int:
     """Slabs are solved side by side and then joined, which pays only if little flow has to cross between them."""
     if not (state.degree and state.local):
         return 1
-    return max(1, min(state.threads, state.nodes // max(tuning.min_slab_nodes, LAYERS_PER_BAND * state.reach)))
+    return max(1, min(state.threads, state.nodes // max(1, LAYERS_PER_BAND * state.reach)))

@@ -40,7 +40,6 @@ class Tuning(ctypes.Structure):
     min_degree: int  # of a lattice
     min_guess_edges: int
     min_band_nodes: int
-    min_slab_nodes: int
 
 
 @record

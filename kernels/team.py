@@ -11,8 +11,7 @@ from .state import Costs
 from .steps import do_part
 from .workspace import WORDS, Space
 
-POSTED, CLAIMED, FINISHED, FIRST_TICKET, FIRST_PART, LAST_PART, PARTS_PER_TICKET, DISMISSED, TICKET_WORDS = range(9)
-TICKETS_PER_THREAD = 4  # more would even out the threads' ends, and fewer keep each in its own pages
+POSTED, CLAIMED, FINISHED, PART_LESS_TICKET, DISMISSED, TICKET_WORDS = range(6)
 SPINS = 100_000  # before a thread that waits starts to nap
 
 
@@ -25,9 +24,7 @@ def take_tickets(space: Space, costs: Costs, tickets: np.ndarray, budget: int) -
         if ticket >= atomic_load(tickets, POSTED):
             return found
         if compare_and_swap(tickets, CLAIMED, ticket, ticket + 1):
-            first = tickets[FIRST_PART] + (ticket - tickets[FIRST_TICKET]) * tickets[PARTS_PER_TICKET]
-            for part in range(first, min(first + tickets[PARTS_PER_TICKET], tickets[LAST_PART])):
-                do_part(space, costs, part, budget)
+            do_part(space, costs, ticket + tickets[PART_LESS_TICKET], budget)
             atomic_add(tickets, FINISHED, 1)
             found = True
 
@@ -35,10 +32,9 @@ def take_tickets(space: Space, costs: Costs, tickets: np.ndarray, budget: int) -
 @driver
 def share(space: Space, costs: Costs, first: int, last: int, budget: int) -> bool:
     """Do a range of parts with whoever helps. False if a helper has failed."""
-    tickets, each = viewed(space.tickets, WORDS), max(1, (last - first) // (TICKETS_PER_THREAD * space.state.threads))
-    tickets[FIRST_TICKET], tickets[FIRST_PART], tickets[LAST_PART] = tickets[POSTED], first, last
-    tickets[PARTS_PER_TICKET] = each
-    atomic_add(tickets, POSTED, (last - first + each - 1) // each)
+    tickets = viewed(space.tickets, WORDS)
+    tickets[PART_LESS_TICKET] = first - tickets[POSTED]
+    atomic_add(tickets, POSTED, last - first)
     take_tickets(space, costs, tickets, budget)
     spins = 0
     while atomic_load(tickets, FINISHED) < tickets[POSTED]:

@@ -63,7 +63,6 @@ from .workspace import (
 
 SAMPLES = 256
 MAX_OPEN_BORDER = 0.1  # the share of a guessed cut's edges that may be no bottleneck
-MIN_SIDE = 0.03  # of the nodes; a smaller side is recoloured sooner than a forest is grown
 
 
 @inline
@@ -200,7 +199,7 @@ def choose_label(space: Space, costs: Costs) -> int:
         border, is_open, _ = widest.spread_along_edges(
             values, (costs.tail, costs.head, costs.forward, costs.backward), step
         )
-        state.guessed = border > MAX_OPEN_BORDER * costs.tail.size / step and is_open <= MAX_OPEN_BORDER * border
+        state.guessed = is_open < MAX_OPEN_BORDER * border
         if state.guessed:
             widest.label_sides(values, labels_of(space), state.label)
     return prepare_build(space, costs)
@@ -210,9 +209,9 @@ def choose_label(space: Space, costs: Costs) -> int:
 def judge_probe(space: Space, costs: Costs) -> int:
     """Widest paths find a cut only if the terminals can fill it. Else the weaker ones are cut off, as forecast."""
     state, values = space.state, bottlenecks_of(space)
-    sides, is_bottleneck = widest.count_sides(values), state.open_border <= MAX_OPEN_BORDER * state.border
+    sides, is_bottleneck = widest.count_sides(values), state.open_border < MAX_OPEN_BORDER * state.border
     can_fill = state.border_capacity <= min(state.supply, state.demand)
-    state.guessed = is_bottleneck and can_fill and min(sides[0], sides[1]) >= MIN_SIDE * (sides[0] + sides[1])
+    state.guessed = is_bottleneck and can_fill
     if not state.guessed and (can_fill or not is_bottleneck):
         state.label = sides[1] > sides[0]
     widest.label_sides(values, labels_of(space), state.label)
@@ -266,20 +265,20 @@ def choose_start(space: Space, costs: Costs) -> int:
     if not state.degree:
         return PLANT
     state.sweep_exponent, state.sweeps = shorten.choose_exponent(net, SAMPLES), 0
-    state.open_border = state.earlier_open_border = -1
+    state.earlier_open_border = -1
     return LOAD_SWEEPS
 
 
 @inline
 def after_batch(space: Space) -> int:
-    state, last_open_border = space.state, space.state.open_border
+    state = space.state
     state.border = state.open_border = 0
     for band in range(state.bands):
         state.border += blocks_of(space)[band].border
         state.open_border += blocks_of(space)[band].open_border
     state.sweeps += SWEEPS_PER_BATCH
     planes = state.planes - (viewed(offsets_of(space), WORDS)[state.degree // 2] == 1)
-    verdict = progress.judge_batch(state, last_open_border, planes)
+    verdict = progress.judge_batch(state, planes)
     return SWEEP if verdict == progress.GO_ON else ADOPT_SWEEPS if verdict == progress.ADOPT else PLANT
 
 
@@ -290,7 +289,7 @@ def after_plant(space: Space) -> int:
     fill_bytes(stale_of(space), 1)
     fill_bytes(unsettled_of(space), 1)
     state.has_forest = state.second_label = False
-    state.slabs = layout.slab_count(state, space.tuning) if state.start_label == ANY_LABEL and not state.alone else 1
+    state.slabs = layout.slab_count(state) if state.start_label == ANY_LABEL and not state.alone else 1
     for slab in range(state.slabs):
         lanes[slab].start, lanes[slab].stop = state.nodes * slab // state.slabs, state.nodes * (slab + 1) // state.slabs
     return SATURATE if state.guessed else OPEN

@@ -18,7 +18,6 @@ from .start.sweeps import Lattice16, padded
 from .state import BLOCK_RECORD, Costs, State, Tuning
 
 MAX_DEGREE = 62  # a node's children are the bits of one integer
-STAGGER = 320  # bytes between arrays, so that a node's entries do not meet in one cache set
 LANE_BYTES, BLOCK_BYTES = LANE.itemsize, BLOCK_RECORD.itemsize
 BYTES, WORDS, INT32S = np.dtype(np.uint8), np.dtype(np.int64), np.dtype(np.int32)
 
@@ -55,7 +54,7 @@ def blocks_for(items: int) -> int:
 
 @inline
 def after(start: int, size: int) -> int:
-    return start + (size + 63) // 64 * 64 + STAGGER
+    return start + (size + 63) // 64 * 64
 
 
 @inline

@@ -79,7 +79,6 @@ def four_cores(monkeypatch, force_lattice):
 
     monkeypatch.setattr("pivotcut.pipeline.simplex.workspace.ITEMS_PER_THREAD", 10)
     monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
-    monkeypatch.setattr(TUNING, "min_slab_nodes", 10)
     monkeypatch.setattr(Workspace, "advance", watching)
     return slabs
 

@@ -7,7 +7,7 @@ kernels work on the view in which FINAL means label 0, and look only at the bloc
 import numpy as np
 
 from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at, lowest_bit, prefetch, stack_array
+from ..machine import at, lowest_bit, stack_array
 from ..simplex.counters import BLOCK, Lane
 from ..simplex.forest import attach, detach, has_children, parent_arc
 from ..simplex.layouts import (
@@ -18,7 +18,6 @@ from ..simplex.layouts import (
     Network,
     arc_range,
     excess,
-    excess_slot,
     head,
     mark,
     move,
@@ -30,7 +29,6 @@ from ..simplex.level import POPULATION, clear_buckets, enqueue
 
 STRETCH = 512
 FLAG_WORDS, WORDS = STRETCH // 8 + 1, np.dtype(np.int64)
-NODES_AHEAD = 6  # a breadth-first search jumps about in memory, so its nodes are fetched this early
 
 
 @kernel
@@ -71,20 +69,6 @@ def saturate(net: Network, start: int, stop: int) -> None:
                 move(net, node, arc, residual(net, node, arc))
 
 
-@inline
-def prefetch_around(net: Network, node: int) -> None:
-    if net.degree:
-        for arc in range(net.degree):
-            prefetch(net.level, node + net.offsets[arc])
-            prefetch(net.parent, node + net.offsets[arc])
-            prefetch(net.values, excess_slot(net, node + net.offsets[arc]))
-    else:
-        first, end = arc_range(net, node)
-        for arc in range(first, end, 8):
-            prefetch(net.ends, 2 * arc)
-            prefetch(net.values, arc)
-
-
 @scalar_kernel
 def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> None:
     """Hang the view's label 1 in shortest-path trees under its deficits, and pass each excess up as far as it fits.
@@ -100,7 +84,6 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
         cursor += 1
     while nodes <= cursor < min(stop, nodes + size):
         node, cursor = wide(net.link[at(origin + step * (cursor - nodes))]), cursor + 1
-        prefetch_around(net, wide(net.link[at(origin + step * min(cursor - nodes + NODES_AHEAD, size - 1))]))
         first, end = arc_range(net, node)
         for arc in range(first, end):
             other = head(net, node, arc)
@@ -110,9 +93,6 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
                 net.link[at(origin + step * size)], size = other, size + 1
     while nodes + size <= cursor < min(stop, nodes + 2 * size):
         node, cursor = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))]), cursor + 1
-        later = wide(net.link[at(origin + step * max(nodes + 2 * size - cursor - 4 * NODES_AHEAD, 0))])
-        prefetch(net.values, excess_slot(net, later))
-        prefetch(net.parent, later)
         if excess(net, node) > 0 and parent_arc(net, node) != NONE:
             arc = parent_arc(net, node)
             move(net, node, arc, min(excess(net, node), residual(net, node, arc)))

@@ -15,6 +15,7 @@ from ..simplex.layouts import Network, excess, residual
 from .sweeps import NOISE, SHORTS, Lattice16, edges_of
 
 TYPICAL_BITS = 9  # of an ordinary capacity
+EXCESS_BITS = 2
 MAX_EXCESS, MAX_CAPACITY = 14_000, 16_000
 PIECE = 4096  # slots
 
@@ -39,7 +40,7 @@ def choose_exponent(net: Network, samples: int) -> int:
             narrowest = min(narrowest, float(residual(net, node, arc)) or np.inf)
         if narrowest < np.inf:
             capacity_bits, capacities = capacity_bits + bits_of(narrowest), capacities + 1
-    typical = min(capacity_bits / max(1, capacities), excess_bits / max(1, excesses) + 2)
+    typical = min(capacity_bits / max(1, capacities), excess_bits / max(1, excesses) + EXCESS_BITS)
     return wide(typical + 0.5) - TYPICAL_BITS
 
 

@@ -42,13 +42,13 @@ def test_a_seeded_volume_starts_near_its_cut(slice_work, form, scale):
     assert result.pivots < Solver(energy, start_label=1).run().pivots / 2
 
 
-def test_small_objects_are_no_start_but_set_the_label():
-    unary, weights = np.zeros((24, 24, 24, 2), int), np.full((3, 24, 24, 24), 20)
-    unary[[0, 20], 0, 0, 1] = unary[-1, -1, -1, 0] = 900
-    weights[:, [0, 19, 20], 0, 0] = 1
-    energy = Energy.grid(unary, list(weights))
-    assert not Solver(energy, "thesis").basis().node_state[:, 1].any(), "the forecast alone takes the other label"
-    assert first_labels(energy).all()
+@pytest.mark.parametrize("label", [0, 1])
+def test_seeds_that_cannot_fill_the_widest_paths_cut_are_cut_off(label):
+    ball = seeded_volume()
+    unary = ball.unary.copy()
+    unary[np.flatnonzero(unary[:, 0])[1:], 0] = 0
+    energy = Energy(unary[:, :: -1 if label else 1], ball.edges, ball.pairwise)
+    assert (solve(energy).labels == label).mean() > 0.99 and (first_labels(energy) == label).mean() > 0.99
 
 
 def test_strong_terminals_on_weak_edges_start_at_their_own_choice():

@@ -46,7 +46,6 @@ def test_labels_do_not_depend_on_threads(four_cores, make):
 @pytest.mark.bounds
 def test_bands_on_threads_sweep_as_one_thread_does(four_cores, monkeypatch):
     monkeypatch.setattr(workspace.TUNING, "min_band_nodes", 1)
-    monkeypatch.setattr(workspace.TUNING, "min_slab_nodes", 10**9)
     edges, rng = grid_edges((700, 100), 1, True), np.random.default_rng(0)
     energy = Energy(rng.integers(0, 100, (70_000, 2)), edges, rng.integers(0, 60, (len(edges), 4)) * [0, 1, 1, 0])
     one, four = (Solver(energy, threads=threads)._engine.started(alone=False) for threads in (1, 4))
