@@ -259,12 +259,13 @@ def choose_start(space: Space, costs: Costs) -> int:
     state, net = space.state, stored_network(space)
     if state.guessed or not wants_guess(space, costs):
         return PLANT
-    if leaves.may_be_forest(net, SAMPLES):
+    samples = min(SAMPLES, state.nodes // 16 + 8)
+    if leaves.may_be_forest(net, samples):
         fill_bytes(net.parent, 255)
         return PEEL
     if not state.degree:
         return PLANT
-    state.sweep_exponent, state.sweeps = shorten.choose_exponent(net, SAMPLES), 0
+    state.sweep_exponent, state.sweeps = shorten.choose_exponent(net, samples), 0
     state.earlier_open_border = -1
     return LOAD_SWEEPS
 

@@ -41,9 +41,22 @@ class Variant(NamedTuple):
 _variants: dict[str, Variant] = {}
 
 
+_hold = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))
+_new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
+    ("PyCFunction_NewEx", ctypes.pythonapi)
+)
+
+
 def _keep_forever(value: object) -> None:
     """Machine code only borrows it, and may still read it as Python's exit takes all else down."""
-    ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))(value)
+    _hold(value)
+
+
+@functools.cache
+def _offer_symbol(name: str) -> None:
+    """LLVM would end the process over a name that it cannot find."""
+    if name.startswith("Py"):
+        llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
 
 
 @functools.cache
@@ -86,15 +99,12 @@ def _load(stored: bytes) -> Variant | None:
     if not host_features().issuperset(features.decode().split()):
         return None
     engine, (entry, *called) = _engine(), symbols.decode().split()
-    for name in called:  # LLVM would end the process over a name that it cannot find
-        if name.startswith("Py"):
-            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+    for name in called:
+        _offer_symbol(name)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _keep_forever(method := _MethodDef(entry.encode(), engine.get_function_address(entry), _METH_FASTCALL))
-    prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-    bound = np.ndarray, NotImplemented, IndexError
-    function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.addressof(method), bound, None)
+    function = _new_function(ctypes.addressof(method), (np.ndarray, NotImplemented, IndexError), None)
     return Variant(function, engine.get_function_address(f"{entry}_body"))
 
 

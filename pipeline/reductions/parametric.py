@@ -131,7 +131,7 @@ class Costs(NamedTuple):
             return min(self.total, load * (1 + np.float64(slopes.max()) / slopes.min()) or self.total)
 
     def stakes(self, slopes: np.ndarray) -> np.ndarray:
-        """What each node's rounding must be small against: its dearer label, or without that and a slope, any edge's."""
+        """What each node's rounding must be small against: its dearer label, or with no cost or slope, any edge."""
         stakes = np.maximum(abs(self.source.cost0), abs(self.source.cost1), dtype=float)
         if (bare := (stakes == 0) & (slopes == 0)).any():
             columns = map(abs, (*self.capacities, *(self.source.planes or self.source.pairs).costs()))

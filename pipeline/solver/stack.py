@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...formats import progress
 from ...formats.arrays import INT64_MAX, as_costs, is_float, to_float
-from ...formats.cores import limited_cores, side_by_side, usable_cores
+from ...formats.cores import limited_cores, side_by_side
 from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError, naming
 from ...formats.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
@@ -23,8 +23,6 @@ from ...kernels.state import Costs
 from ..simplex import workspace
 from .api import solve
 from .settings import checked_options
-
-CELLS_PER_THREAD = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,10 +158,8 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
                 0.0 + high - low,
                 0.0 + widest,
             )
-            cores = max(1, min(count, count * nodes // CELLS_PER_THREAD))
-            side_by_side(
-                [partial(_work, stack, nodes, answers, ties)] * (cores if cores == 1 else min(cores, usable_cores()))
-            )
+            cores = max(1, min(count, workspace.threads_for(count * nodes * (1 + planes.offsets.size))))
+            side_by_side([partial(_work, stack, nodes, answers, ties)] * cores)
         proved, paid_high, paid_low = answers.integers.T
         fits = abs(paid_high).max(initial=0) < 2**30 and paid_low.max(initial=0) < INT64_MAX // 2 and proved.all()
         energies = (

@@ -35,8 +35,7 @@ def test_weights_with_or_without_the_first_axis(weights, of_grid):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_each_grid_has_its_own_rounding_and_check(four_cores, slice_work, monkeypatch, threads):
-    monkeypatch.setattr("pivotcut.pipeline.solver.stack.CELLS_PER_THREAD", 1)
+def test_each_grid_has_its_own_rounding_and_check(four_cores, slice_work, threads):
     slice_work(40)
     scales = 10.0 ** RNG.integers(-200, 200, COUNT)
     unary = abs(UNARY) * scales[:, None, None, None]
