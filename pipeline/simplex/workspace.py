@@ -19,7 +19,7 @@ from ...kernels.team import DISMISSED, TICKET_WORDS, assist
 from ...kernels.workspace import Space
 from .memory import aligned_bytes
 
-TUNING = Tuning(min_lattice_edges=2000, min_degree=4, min_guess_edges=128, min_band_nodes=32_768)
+TUNING = Tuning(min_lattice_edges=2000, min_degree=4, min_guess_edges=200, min_band_nodes=32_768)
 SLICE_WORK = 400_000  # nodes that the pivot rule visits in one slice: some tens of milliseconds
 ITEMS_PER_THREAD = 120_000  # nodes and edges; starting a thread costs as much as solving a few thousand
 MAX_IDLE_BYTES = 1 << 18  # a larger workspace stays with its result, whose flow then needs no second solve
