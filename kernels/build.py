@@ -8,7 +8,7 @@ from .rounding import Scale, excess_of, in_units
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # tail, head, and the capacities forward and backward
 NO_ARC = 255
-EDGES_AHEAD = 24  # an edge's arcs lie anywhere in memory, so their places are fetched this early
+EDGES_AHEAD = 24  # an edge's arcs lie far apart in memory, so their places are fetched this early
 
 
 @kernel
@@ -35,6 +35,7 @@ def add_to_slots(
         arc = wide(arcs[at(arcs.size // 2 + v - u)])
         if arc != NO_ARC:
             there, back = at(u * (degree + 1) + arc), at(v * (degree + 1) + degree - 1 - arc)
+            prefetch(values, wide(back) + EDGES_AHEAD * (degree + 1))
             if every or start <= u < stop:
                 met, values[there] = met | values[there], values[there] + in_units(forward[at(edge)], scale)
             if every or start <= v < stop:

@@ -184,10 +184,11 @@ def choose_label(space: Space, costs: Costs) -> int:
         lead, state.dense = forecast.sample_terminals(costs.cost0, costs.cost1, capacity * state.degree)
     if not (state.degree and state.dense):
         counts = cursors_of(space, 0), cursors_of(space, 1)
-        state.supply, state.demand, terminals = forecast.weigh_terminals(
+        state.supply, state.demand, sources, sinks = forecast.weigh_terminals(
             costs.cost0, costs.cost1, counts, state.degree, capacity
         )
-        lead, state.dense = state.supply - state.demand, 2 * terminals > state.nodes
+        state.dense = 2 * (sources + sinks) > state.nodes
+        lead = state.supply - state.demand if state.dense else sources - sinks  # few terminals win the bare nodes
     state.label, state.local = wide(lead <= 0) if state.start_label == ANY_LABEL else state.start_label, state.dense
     state.guessed = False
     if wants_guess(space, costs) and not (state.degree and state.dense):
@@ -207,13 +208,12 @@ def choose_label(space: Space, costs: Costs) -> int:
 
 @inline
 def judge_probe(space: Space, costs: Costs) -> int:
-    """Widest paths find a cut only if the terminals can fill it. Else the weaker ones are cut off, as forecast."""
+    """Widest paths tell of the cut only if the terminals can fill their border, and most of it is a bottleneck."""
     state, values = space.state, bottlenecks_of(space)
-    sides, is_bottleneck = widest.count_sides(values), state.open_border < MAX_OPEN_BORDER * state.border
-    can_fill = state.border_capacity <= min(state.supply, state.demand)
-    state.guessed = is_bottleneck and can_fill
-    if not state.guessed and (can_fill or not is_bottleneck):
-        state.label = sides[1] > sides[0]
+    if state.border_capacity <= min(state.supply, state.demand) and 2 * state.open_border < state.border:
+        zeros, ones = widest.count_sides(values)
+        state.guessed = state.open_border < MAX_OPEN_BORDER * state.border
+        state.label = state.supply <= state.demand if state.guessed else ones > zeros
     widest.label_sides(values, labels_of(space), state.label)
     return prepare_build(space, costs)
 

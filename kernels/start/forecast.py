@@ -27,20 +27,20 @@ def typical_capacity(forward: np.ndarray, backward: np.ndarray) -> float:
 @estimating_kernel
 def weigh_terminals(
     cost0: np.ndarray, cost1: np.ndarray, counts: tuple[np.ndarray, np.ndarray], degree: int, capacity: float
-) -> tuple[float, float, int]:
-    """The supply, the demand, and how many nodes have either. `counts` add up to each node's arcs, if `degree` is 0.
+) -> tuple[float, float, int, int]:
+    """The supply, the demand, and how many nodes have each. `counts` add up to each node's arcs, if `degree` is 0.
 
     A huge cost often stands for a constraint, so each is cut to what its node's arcs could carry.
     """
     supply = demand = 0.0
-    terminals = 0
+    sources = sinks = 0
     for node in range(cost0.size):
         amount = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
         limit = capacity * (degree or np.int32(counts[0][at(node)] + counts[1][at(node)]))
         size = abs(amount) if abs(amount) < limit else limit
         supply, demand = supply + (size if amount > 0 else 0.0), demand + (size if amount < 0 else 0.0)
-        terminals += amount != 0
-    return supply, demand, terminals
+        sources, sinks = sources + (amount > 0), sinks + (amount < 0)
+    return supply, demand, sources, sinks
 
 
 @kernel
