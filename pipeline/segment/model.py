@@ -12,6 +12,7 @@ from ...formats.cores import equal_parts, share_count, side_by_side
 from ...formats.errors import InputError
 from ...formats.progress import steps
 from ...kernels.reductions import regions
+from .sharpen import with_neighbors
 
 MOST_CLASSES = 254
 STEP = 16  # the length of the shortest step between two cells
@@ -58,12 +59,7 @@ def _heights(bins: np.ndarray, shares: np.ndarray) -> np.ndarray:
     for part in steps(len(bins), "weighing", bins[0].size):
         heights[part] = ninths.take(bins[part])
     for axis in range(3):
-        along = np.moveaxis(heights, axis, 0)
-        before = along.copy("K")
-        along[1:] += before[:-1]
-        along[:-1] += before[1:]
-        along[0] += before[0]
-        along[-1] += before[-1]
+        heights = with_neighbors(heights, axis, np.add)
     return heights
 
 

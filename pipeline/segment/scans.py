@@ -12,22 +12,36 @@ from ...formats.instances.images import as_levels, usual_range
 from ...formats.limits import check_size, require_memory
 from ...formats.progress import steps
 from .model import seeded_costs
+from .sharpen import sharpened
 
+Range = tuple[float, float]
 TOP_LEVEL, LEVELS_A_BIN = 4095, 16
 UNITS = 64  # in a cost of 1
 FACE_SHARE = 0.1  # of the smoothness: a surface has far more faces than an outline
-SEEDED_SHARE = 0.7  # of that, where the seeds' places hold an object together too
+SHARP_FACTOR = 2  # times that on a sharpened scan, whose edges cost next to nothing
+FLAT_SHARE = 0.85  # of its faces, which are taken to be no edges
 
 
-def grey_levels(voxels: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """As uint16 in C order. The range covers what is usual under each kind of seed, however small the object."""
-    low, high = usual_range(voxels)
+def grey_ranges(voxels: np.ndarray, seeds: np.ndarray) -> tuple[Range, Range]:
+    """For the seeded model, and for look-alikes. Both cover the usual greys, and those of a class that is too rare.
+
+    The second ends at such a class's median. It has to, since the checkpoints of that model hold its costs.
+    """
+    wide = narrow = usual = usual_range(voxels)
     for kind in range(1, seeds.max() + 1):
-        if (finite := (marked := voxels[seeds == kind].astype(float))[np.isfinite(marked)]).size:
-            low, high = min(low, np.median(finite)), max(high, np.median(finite))
+        finite = (marked := voxels[seeds == kind].astype(float))[np.isfinite(marked)]
+        if finite.size and not usual[0] <= (median := float(np.median(finite))) <= usual[1]:
+            margin = max(usual[0] - median, median - usual[1]) / 2
+            wide = min(wide[0], median - margin), max(wide[1], median + margin)
+            narrow = min(narrow[0], median), max(narrow[1], median)
+    return wide, narrow
+
+
+def grey_levels(voxels: np.ndarray, limits: Range) -> np.ndarray:
+    """As uint16 in C order."""
     levels = np.empty(voxels.shape, np.uint16)
     for part in steps(len(voxels), "scaling", voxels[0].size):
-        levels[part] = as_levels(voxels[part], (low, high), TOP_LEVEL).round()
+        levels[part] = as_levels(voxels[part], limits, TOP_LEVEL).round()
     return levels
 
 
@@ -50,17 +64,20 @@ def _level_costs(levels: np.ndarray, width: float) -> np.ndarray:
     return -np.log(np.convolve(blur, np.bincount(levels, minlength=TOP_LEVEL + 1) / levels.size, "valid"))
 
 
-def _fill_weights(planes: np.ndarray, levels: np.ndarray, faces: np.ndarray) -> None:
-    """Each plane first holds its differences. A weight falls with its difference, against their mean square."""
-    parts, squares = list(steps(len(levels), "weighing", levels[0].size)), 0.0
+def _fill_weights(planes: np.ndarray, levels: np.ndarray, faces: np.ndarray, is_sharp: bool) -> None:
+    """Each plane first holds its differences. A weight falls with its difference, against the usual one.
+
+    That is their root mean square, or on a sharpened scan one that a few huge steps, as from air to bone, cannot sway.
+    """
+    parts, counts = list(steps(len(levels), "weighing", levels[0].size)), np.zeros(TOP_LEVEL + 1, np.int64)
     for axis, plane in enumerate(planes):
         plane.fill(-1)
         for part in parts:
-            block = abs(np.diff(levels[part.start : part.stop + (axis == 0)].astype(np.int32), axis=axis))
+            block = abs(np.diff(levels[part.start : part.stop + (axis == 0)].view(np.int16), axis=axis))
             plane[part][tuple(map(slice, block.shape))] = block
-            squares += float(np.square(block).sum())
-    edges = sum(levels.size - levels.size // side for side in levels.shape)
-    falloff = np.exp(-(np.arange(TOP_LEVEL + 1.0) ** 2) / (2 * squares / edges or 1)) + 0.002
+            counts += np.bincount(block.ravel(), minlength=counts.size)
+    squares, usual = np.arange(TOP_LEVEL + 1.0) ** 2, 1 + np.searchsorted(counts.cumsum(), FLAT_SHARE * counts.sum())
+    falloff = np.exp(-squares / (usual**2 if is_sharp else 2 * (squares @ counts) / counts.sum() or 1)) + 0.002
     for plane, face in zip(planes, faces, strict=True):
         weights = np.append(np.ceil(face * falloff), 0).astype(np.int32)  # the 0 is for -1, where there is no edge
         for part in steps(len(levels), "weighing", levels[0].size):
@@ -101,10 +118,11 @@ def class_costs(
     levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...], smoothness: float, look_alikes: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The costs with the classes last, and a plane of weights for each axis."""
-    faces, hard = _faces(levels, spacing, smoothness * (1 if look_alikes else SEEDED_SHARE))
+    faces, hard = _faces(levels, spacing, smoothness * (1 if look_alikes else SHARP_FACTOR))
+    levels = levels if look_alikes else sharpened(levels, seeds, spacing)
     costs = _by_looks(levels, seeds, hard) if look_alikes else _by_looks_and_place(levels, seeds, spacing, hard)
     planes = np.empty((3, *levels.shape), np.int32)
-    _fill_weights(planes, levels, faces)
+    _fill_weights(planes, levels, faces, not look_alikes)
     return np.moveaxis(costs, 0, -1), planes
 
 

@@ -97,7 +97,8 @@ def of_volume(request: Request) -> Task:
         placed, turned = line_up(marks, scan)
         seeds = model.seeds_of(placed, request.several, slice(None, None, way))
     with naming(request.image):
-        levels = scans.grey_levels(scan.voxels, seeds.classes)
+        ranges = scans.grey_ranges(scan.voxels, seeds.classes)
+        levels = {limits: scans.grey_levels(scan.voxels, limits) for limits in set(ranges)}
     spacing = request.spacing[::way] if request.spacing else scan.spacing
     frame = scan = scan._replace(voxels=np.empty(0), spacing=spacing)
     if scan.form == "itk" and marks.form == "itk":  # for the names of its segments
@@ -111,15 +112,15 @@ def of_volume(request: Request) -> Task:
     volumes.require_mask_format(request.mask, frame)
     return Task(
         seeds,
-        lambda alike: scans.energy(levels, seeds.classes, spacing, request.smoothness, alike),
-        lambda alike: scans.class_costs(levels, seeds.classes, spacing, request.smoothness, alike),
+        lambda alike: scans.energy(levels[ranges[alike]], seeds.classes, spacing, request.smoothness, alike),
+        lambda alike: scans.class_costs(levels[ranges[alike]], seeds.classes, spacing, request.smoothness, alike),
         lambda labels: volumes.write_mask(
             request.mask, seeds.values[reversed_axes(labels) if turned else labels], frame
         ),
         lambda labels: images.write_image(
-            request.overlay, overlays.three_views(levels, labels, seeds.classes, scan, request.several)
+            request.overlay, overlays.three_views(levels[ranges[0]], labels, seeds.classes, scan, request.several)
         ),
-        lambda count: _size(count, levels.shape, spacing, scan.unit),
+        lambda count: _size(count, seeds.classes.shape, spacing, scan.unit),
     )
 
 

@@ -45,6 +45,21 @@ def _scans() -> Iterator[Case]:
     yield _scan("a winding vessel", 100 + 80.0 * vessel, 20, vessel, ndimage.binary_erosion(vessel) & (z == 32), stroke)
 
 
+def _other_shapes() -> Iterator[Case]:
+    (z, y, x), radius, rng = PLACES, _from(30, 32, 42), np.random.default_rng(7)
+    stroke, core = (z == 30) & (abs(y - 62) < 2) | (x == 8) & (y == 12), (radius < 6) & (z == 30)
+    lump = radius + 100 * ndimage.gaussian_filter(rng.normal(size=z.shape), 3) < 15
+    yield _scan("a lump on a slope", 100 + 60.0 * lump + 0.6 * x, 10, lump, core, stroke)
+    bone = (_from(30, 32, 62) < 8) & ~lump
+    yield _scan("a lump that touches bone", 40 + 50.0 * lump + 900 * bone, 10, lump, core, stroke)
+    plate = (abs(y - 30 - 5 * np.sin(x / 12)) < 2.5) & (radius < 25)
+    yield _scan("a plate", 100 + 90.0 * plate, 15, plate, ndimage.binary_erosion(plate) & (z == 30), stroke)
+    shell, layers = abs(radius - 16) < 2, np.select([radius <= 14, radius < 18], [900, 60], -200)
+    yield _scan("a layer between air and bone", layers, 10, shell, (abs(radius - 16) < 0.7) & (z == 30), stroke | core)
+    thread = np.hypot(y - 32 - 8 * np.sin(z / 30), x - 40) < 1.2
+    yield _scan("a thread", 100 + 200.0 * thread, 4, thread, abs(z - 30) < 6, stroke)
+
+
 def _pasted(name: str, scene: np.ndarray, texture: np.ndarray, truth: np.ndarray, twin: np.ndarray) -> Case:
     """Two photographs, joined along a known outline. Strokes run through the object and around it."""
     alpha = ndimage.gaussian_filter((truth | twin).astype(float), 0.8)[..., None]
@@ -100,7 +115,7 @@ def _theirs(image: np.ndarray, seeds: np.ndarray) -> tuple[list[np.ndarray], lis
 def dice(options: Namespace) -> None:
     """Dice of `segment` on made-up scans and joined photographs, against a watershed and a random walker."""
     heading("Case", "`segment`", "`--look-alikes`", "Watershed", "Random walker")
-    for name, image, seeds, truth in (*_scans(), *_photographs()):
+    for name, image, seeds, truth in (*_scans(), *_other_shapes(), *_photographs()):
         rivals = [_ours(image, seeds)], [_ours(image, seeds, "--look-alikes")], *_theirs(image, seeds)
         scores = (max(2 * (mask & truth).sum() / (mask.sum() + truth.sum()) for mask in masks) for masks in rivals)
         row(name, *(f"{score:.3f}" for score in scores))

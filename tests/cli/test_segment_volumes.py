@@ -115,3 +115,25 @@ def test_the_same_command_goes_on_from_its_checkpoint(cli, monkeypatch):
     assert pivotcut.read_log("log.csv")["status"].to_pylist()[-1] == "optimal"
     assert 500 in pivotcut.read_log("log.csv")["pivots"].to_pylist()
     assert "will be replaced" in cli(*command, "--smoothness", 9).err
+
+
+def segmented(cli, scan, seeds):
+    np.save("scan.npy", scan), np.save("seeds.npy", seeds.astype(np.uint8))
+    assert cli("segment", "scan.npy", "--seeds", "seeds.npy", "-o", "mask.npy").code == 0
+    return np.load("mask.npy") > 0
+
+
+def test_a_thread_that_is_too_rare_to_set_the_range_is_found_whole(cli):
+    thread, seeds = np.zeros((40, 50, 50), bool), np.zeros((40, 50, 50))
+    thread[:, 20, 20], seeds[15:25, 20, 20], seeds[20, 40] = True, 1, 2
+    scan = 100 + 200 * thread + np.random.default_rng(0).normal(0, 4, thread.shape)
+    assert np.array_equal(segmented(cli, scan, seeds), thread)
+
+
+def test_a_soft_edge_is_cut_halfway_in_noise_and_across_slabs(cli):
+    height = np.indices((70, 30, 30))[0]
+    seeds = np.select([height == 60, height == 3], [1, 2])
+    for edge in (31, 32, 33):
+        clean = 100 * np.clip((height - edge + 2) / 3, 0, 1)
+        scan = clean + np.random.default_rng(edge).normal(0, 20, clean.shape)
+        assert (segmented(cli, scan, seeds) != (height >= edge)).sum() < 0.05 * 900
