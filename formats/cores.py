@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from . import progress
 from .limits import cpu_quota
@@ -88,14 +88,24 @@ def share_count(total: int) -> int:
     return 1 if total <= MOST_SHARES * progress.STEP else min(MOST_SHARES, usable_cores())
 
 
+def _map_shared(work: Callable[[slice], T], parts: list[slice], total: int, phase: str) -> list[T]:
+    def each(own: list[slice]) -> list[T]:
+        return [work(part) for step in progress.steps(len(own), phase, progress.STEP) for part in own[step]]
+
+    jobs = [partial(each, parts[share]) for share in equal_parts(len(parts), share_count(total))]
+    return [result for results in side_by_side(jobs) for result in results]
+
+
 def map_blocks(work: Callable[[slice], T], total: int, phase: str) -> list[T]:
     """`work` on each block of `total` items, in order. The blocks, and so sums of them, do not depend on the cores."""
     if total <= MOST_SHARES * progress.STEP:
         return [work(slice(0, total))]
     blocks = equal_parts(total, MOST_SHARES * -(-total // (MOST_SHARES * progress.STEP)))
+    return _map_shared(work, blocks, total, phase)
 
-    def each(own: list[slice]) -> list[T]:
-        return [work(own[step.start]) for step in progress.steps(len(own), phase, progress.STEP)]
 
-    jobs = [partial(each, blocks[share]) for share in equal_parts(len(blocks), share_count(total))]
-    return [result for results in side_by_side(jobs) for result in results]
+def map_slices(work: Callable[[slice], T], volume: Any, phase: str, slab: int = 1) -> list[T]:
+    """`work` on each range of an array's first axis, in order. A range is of whole slabs, whatever the cores."""
+    slices = slab * max(1, progress.STEP // (slab * volume[0].size))
+    parts = [slice(start, start + slices) for start in range(0, len(volume), slices)]
+    return _map_shared(work, parts, volume.size, phase)

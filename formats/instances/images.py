@@ -30,7 +30,8 @@ def as_levels(values: np.ndarray, limits: tuple[float, float], top: int) -> np.n
     """The range mapped to 0 … `top`, as floats. A value outside it, or NaN, gives way to its neighbours' median."""
     low, high = limits
     levels = top * (values.astype(float).clip(low, high) - low) / (high - low or 1)
-    odd, moves = np.nonzero(~((values >= low) & (values <= high))), np.eye(values.ndim, dtype=int)
+    odd = np.unravel_index(np.flatnonzero(~((values >= low) & (values <= high))), values.shape)
+    moves = np.eye(values.ndim, dtype=int)
     places = [np.ravel_multi_index(tuple(odd + move[:, None]), values.shape, "clip") for move in (*moves, *-moves)]
     around = np.sort(levels.take(places), axis=0)  # NaN comes last
     levels[odd] = np.take_along_axis(around, np.isfinite(around).sum(axis=0, keepdims=True) // 2, 0)[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.cores import equal_parts, share_count, side_by_side
+from ...formats.cores import equal_parts, map_slices, share_count, side_by_side
 from ...formats.errors import InputError
 from ...formats.progress import steps
 from ...kernels.reductions import regions
@@ -93,7 +93,8 @@ def seeded_costs(
         [partial(measure, kinds) for kinds in equal_parts(len(looks), min(len(looks), share_count(bins.size)))]
     )
     by_bin = (units * np.minimum(looks, SURE)).astype(np.float32)
-    for part in steps(len(bins), "weighing", 8 * bins[0].size):
+
+    def weigh(part: slice) -> None:
         distance, marked = costs[:, part].astype(np.float32), seeds[part] > 0
         nearest = distance.min(axis=0) + 1
         own = np.float32(units * PLACE) * (distance - nearest) / (distance + nearest) + by_bin.take(bins[part], axis=1)
@@ -101,6 +102,8 @@ def seeded_costs(
         for kind, cost in enumerate(own, 1):
             cost[marked] = hard * (seeds[part][marked] != kind)
         costs[:, part] = own
+
+    map_slices(weigh, bins, "weighing")
     return costs
 
 

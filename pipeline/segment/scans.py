@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...formats.arrays import INT32_MAX
+from ...formats.cores import map_slices
 from ...formats.energy import Energy
 from ...formats.errors import InputError
 from ...formats.grid import Planes, axis_steps, flat_offset
@@ -40,8 +41,11 @@ def grey_ranges(voxels: np.ndarray, seeds: np.ndarray) -> tuple[Range, Range]:
 def grey_levels(voxels: np.ndarray, limits: Range) -> np.ndarray:
     """As uint16 in C order."""
     levels = np.empty(voxels.shape, np.uint16)
-    for part in steps(len(voxels), "scaling", voxels[0].size):
-        levels[part] = as_levels(voxels[part], limits, TOP_LEVEL).round()
+    map_slices(
+        lambda part: np.copyto(levels[part], as_levels(voxels[part], limits, TOP_LEVEL).round(), "unsafe"),
+        voxels,
+        "scaling",
+    )
     return levels
 
 
@@ -64,24 +68,31 @@ def _level_costs(levels: np.ndarray, width: float) -> np.ndarray:
     return -np.log(np.convolve(blur, np.bincount(levels, minlength=TOP_LEVEL + 1) / levels.size, "valid"))
 
 
-def _fill_weights(planes: np.ndarray, levels: np.ndarray, faces: np.ndarray, is_sharp: bool) -> None:
-    """Each plane first holds its differences. A weight falls with its difference, against the usual one.
+def _differences(levels: np.ndarray, part: slice, axis: int) -> np.ndarray:
+    """Across the faces between some slices' voxels and the next ones along an axis."""
+    return abs(np.diff(levels[part.start : part.stop + (axis == 0)].view(np.int16), axis=axis))
+
+
+def _weights(levels: np.ndarray, faces: np.ndarray, is_sharp: bool) -> np.ndarray:
+    """A plane for each axis. A weight falls with its difference, against the usual one.
 
     That is their root mean square, or on a sharpened scan one that a few huge steps, as from air to bone, cannot sway.
     """
-    parts, counts = list(steps(len(levels), "weighing", levels[0].size)), np.zeros(TOP_LEVEL + 1, np.int64)
-    for axis, plane in enumerate(planes):
-        plane.fill(-1)
-        for part in parts:
-            block = abs(np.diff(levels[part.start : part.stop + (axis == 0)].view(np.int16), axis=axis))
-            plane[part][tuple(map(slice, block.shape))] = block
-            counts += np.bincount(block.ravel(), minlength=counts.size)
-    squares, usual = np.arange(TOP_LEVEL + 1.0) ** 2, 1 + np.searchsorted(counts.cumsum(), FLAT_SHARE * counts.sum())
+
+    def count(part: slice) -> np.ndarray:
+        return sum(np.bincount(_differences(levels, part, axis).ravel(), None, TOP_LEVEL + 1) for axis in range(3))
+
+    def fill(part: slice) -> None:
+        for axis, face in enumerate(faces):
+            block = np.ceil(face * falloff).astype(np.int32).take(_differences(levels, part, axis))
+            planes[axis, part][tuple(map(slice, block.shape))] = block
+
+    counts, squares = sum(map_slices(count, levels, "weighing")), np.arange(TOP_LEVEL + 1.0) ** 2
+    usual = 1 + np.searchsorted(counts.cumsum(), FLAT_SHARE * counts.sum())
     falloff = np.exp(-squares / (usual**2 if is_sharp else 2 * (squares @ counts) / counts.sum() or 1)) + 0.002
-    for plane, face in zip(planes, faces, strict=True):
-        weights = np.append(np.ceil(face * falloff), 0).astype(np.int32)  # the 0 is for -1, where there is no edge
-        for part in steps(len(levels), "weighing", levels[0].size):
-            plane[part] = weights[plane[part]]
+    planes = np.zeros((3, *levels.shape), np.int32)
+    map_slices(fill, levels, "weighing")
+    return planes
 
 
 def _faces(levels: np.ndarray, spacing: tuple[float, ...], smoothness: float) -> tuple[np.ndarray, int]:
@@ -121,9 +132,7 @@ def class_costs(
     faces, hard = _faces(levels, spacing, smoothness * (1 if look_alikes else SHARP_FACTOR))
     levels = levels if look_alikes else sharpened(levels, seeds, spacing)
     costs = _by_looks(levels, seeds, hard) if look_alikes else _by_looks_and_place(levels, seeds, spacing, hard)
-    planes = np.empty((3, *levels.shape), np.int32)
-    _fill_weights(planes, levels, faces, not look_alikes)
-    return np.moveaxis(costs, 0, -1), planes
+    return np.moveaxis(costs, 0, -1), _weights(levels, faces, not look_alikes)
 
 
 def energy(

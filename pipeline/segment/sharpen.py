@@ -5,17 +5,15 @@ sides, wherever the seeds' greys would have put the threshold.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from ...formats.cores import equal_parts, share_count, side_by_side
-from ...formats.progress import steps
+from ...formats.cores import map_slices
 
 CLEAN = 7  # a contrast of so many times the noise needs no blur, and keeps its thinnest parts; each halving needs one
 MOST_BLURS = 4
 MOST_SEEDS = 20_000  # that are looked at
-SLAB = 32  # slices that are sharpened together
+SLAB = 16  # slices that are sharpened together
 
 
 def with_neighbors(volume: np.ndarray, axis: int, combine: Callable[..., np.ndarray]) -> np.ndarray:
@@ -32,7 +30,7 @@ def with_neighbors(volume: np.ndarray, axis: int, combine: Callable[..., np.ndar
 def _blurs_needed(levels: np.ndarray, seeds: np.ndarray) -> int:
     """The noise is that between neighbouring seeds, and the contrast that of a class to the nearest other seeds."""
     flat, marks = levels.ravel(), seeds.ravel()
-    places, noise, contrast = np.flatnonzero(marks), 0.0, np.inf
+    places, noise, contrast = np.flatnonzero(marks > 0), 0.0, np.inf
     kinds = marks[places]
     for kind in np.unique(kinds):
         own, others = (each[:: each.size // MOST_SEEDS + 1] for each in (places[kinds == kind], places[kinds != kind]))
@@ -61,13 +59,10 @@ def sharpened(levels: np.ndarray, seeds: np.ndarray, spacing: tuple[float, ...])
     axes, blurs = [axis for axis, size in sizes.items() if size < 2 * min(sizes.values())], _blurs_needed(levels, seeds)
     reach, sharp = 1 + bool(blurs), np.empty_like(levels)
 
-    def fill(slabs: slice) -> None:
-        for part in steps(slabs, "sharpening", SLAB * levels[0].size):
-            start, stop = SLAB * part.start, SLAB * part.stop
-            first = max(0, start - blurs - reach)
-            sharp[start:stop] = _sharpened(levels[first : stop + blurs + reach], axes, blurs, reach)[
-                start - first : stop - first
-            ]
+    def fill(part: slice) -> None:
+        first = max(0, part.start - blurs - reach)
+        with_margins = _sharpened(levels[first : part.stop + blurs + reach], axes, blurs, reach)
+        sharp[part] = with_margins[part.start - first : part.stop - first]
 
-    side_by_side([partial(fill, slabs) for slabs in equal_parts(-(-len(levels) // SLAB), share_count(levels.size))])
+    map_slices(fill, levels, "sharpening", SLAB)
     return sharp
