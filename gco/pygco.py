@@ -34,9 +34,37 @@ def cut_general_graph(
     init_labels: ArrayLike | None = None,
     down_weight_factor: float | None = None,
 ) -> np.ndarray:
-    """Labels (n,) for `edges` (m, 2) with their weights, unary costs (n, L) and a symmetric table (L, L).
+    """Labels for any graph. If any cost is a float, all are scaled before they are cut to integers.
 
-    Unary costs and weights are first divided by `down_weight_factor`, by default by the largest cost.
+    Parameters
+    ----------
+    edges : array_like of int, shape (m, 2)
+        Each with its lesser node first.
+    edge_weights : array_like, shape (m,)
+    unary_cost : array_like, shape (n, L)
+    pairwise_cost : array_like, shape (L, L), optional
+        Symmetric; by default 1 for different labels.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    algorithm : {"expansion", "swap"}, optional
+    init_labels : array_like of int, shape (n,), optional
+    down_weight_factor : float, optional
+        Divides the unary costs and the weights; by default the largest cost.
+
+    Returns
+    -------
+    ndarray of int32, shape (n,)
+
+    Raises
+    ------
+    PyGcoError
+        For shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.gco.cut_general_graph([[0, 1], [1, 2]], [1.0, 1.0], unary[0], potts).tolist()
+    [1, 1, 1]
     """
     edges, weights, unary = np.asarray(edges), np.asarray(edge_weights), np.asarray(unary_cost)
     if unary.ndim != 2 or (edges.size and (edges.ndim != 2 or edges.shape[1] < 2)):
@@ -83,7 +111,36 @@ def cut_grid_graph(
     n_iter: int = -1,
     algorithm: str = "expansion",
 ) -> np.ndarray:
-    """Flat labels for unary costs (H, W, L), with weights (H − 1, W) and (H, W − 1), and perhaps both diagonals'."""
+    """Labels for a grid with a weight on each edge.
+
+    Parameters
+    ----------
+    unary_cost : array_like, shape (H, W, L)
+    pairwise_cost : array_like, shape (L, L)
+        Symmetric.
+    cost_v : array_like, shape (H − 1, W)
+    cost_h : array_like, shape (H, W − 1)
+    cost_dr, cost_dl : array_like, shape (H − 1, W − 1), optional
+        The weights down to the right and to the left, which count only together.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    algorithm : {"expansion", "swap"}, optional
+
+    Returns
+    -------
+    ndarray of int32, shape (H · W,)
+
+    Raises
+    ------
+    PyGcoError
+        For shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.gco.cut_grid_graph(unary, potts, np.ones((0, 3), int), [[0, 0]]).tolist()
+    [1, 0, 1]
+    """
     unary, weights = _grid_costs(unary_cost), []
     given = (cost_v, cost_h) if cost_dr is None or cost_dl is None else (cost_v, cost_h, cost_dr, cost_dl)
     for name, (down, right), each in zip(("cost_v", "cost_h", "cost_dr", "cost_dl"), GRID_STEPS, given, strict=False):
@@ -97,19 +154,76 @@ def cut_grid_graph(
 def cut_grid_graph_simple(
     unary_cost: ArrayLike, pairwise_cost: ArrayLike, n_iter: int = -1, connect: int = 4, algorithm: str = "expansion"
 ) -> np.ndarray:
-    """The same with weights of 1. With `connect=8` the diagonals have √2, in the type of the unary costs."""
+    """Labels for a grid with weights of 1.
+
+    Parameters
+    ----------
+    unary_cost : array_like, shape (H, W, L)
+    pairwise_cost : array_like, shape (L, L)
+        Symmetric.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    connect : {4, 8}, optional
+        With 8 the diagonals have √2, in the type of the unary costs.
+    algorithm : {"expansion", "swap"}, optional
+
+    Returns
+    -------
+    ndarray of int32, shape (H · W,)
+
+    Raises
+    ------
+    PyGcoError
+        For shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.gco.cut_grid_graph_simple(unary, potts).tolist()
+    [1, 1, 1]
+    """
     unary = _grid_costs(unary_cost)
     weights = [np.array(weight).astype(unary.dtype) for weight in (1, 1, 2**0.5, 2**0.5)[: 4 if connect == 8 else 2]]
     return _cut_grid(unary, np.asarray(pairwise_cost), weights, n_iter, algorithm)
 
 
 def get_images_edges_vh(height: int, width: int) -> tuple[np.ndarray, ...]:
-    """The first nodes of the vertical and of the horizontal edges, and then their second nodes."""
+    """A grid's vertical and horizontal edges.
+
+    Parameters
+    ----------
+    height, width : int
+
+    Returns
+    -------
+    tuple of four ndarrays of int
+        The first nodes of each kind, and then their second nodes.
+
+    Examples
+    --------
+    >>> [ends.tolist() for ends in pivotcut.gco.get_images_edges_vh(2, 2)]
+    [[0, 1], [0, 2], [2, 3], [1, 3]]
+    """
     ids = np.arange(height * width).reshape(height, width)
     return ids[:-1].ravel(), ids[:, :-1].ravel(), ids[1:].ravel(), ids[:, 1:].ravel()
 
 
 def get_images_edges_diag(height: int, width: int) -> tuple[np.ndarray, ...]:
-    """Likewise for the edges down to the right and down to the left."""
+    """A grid's edges down to the right and down to the left.
+
+    Parameters
+    ----------
+    height, width : int
+
+    Returns
+    -------
+    tuple of four ndarrays of int
+        The first nodes of each kind, and then their second nodes.
+
+    Examples
+    --------
+    >>> [ends.tolist() for ends in pivotcut.gco.get_images_edges_diag(2, 2)]
+    [[0], [1], [3], [2]]
+    """
     ids = np.arange(height * width).reshape(height, width)
     return ids[:-1, :-1].ravel(), ids[:-1, 1:].ravel(), ids[1:, 1:].ravel(), ids[1:, :-1].ravel()

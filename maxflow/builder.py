@@ -103,7 +103,22 @@ class FlowGraph:
         return other
 
     def add_nodes(self, num_nodes: int) -> np.ndarray:
-        """Add nodes, and return their ids."""
+        """Add nodes.
+
+        Parameters
+        ----------
+        num_nodes : int
+
+        Returns
+        -------
+        ndarray of int64, shape (num_nodes,)
+            Their ids.
+
+        Raises
+        ------
+        InputError
+            For a negative count, or too many.
+        """
         first = self._nodes
         stop = first + (num_nodes if type(num_nodes) is int else integer(num_nodes, "a count"))
         if not first <= stop <= MAX_NODES:
@@ -113,7 +128,22 @@ class FlowGraph:
         return ids
 
     def add_grid_nodes(self, shape: int | tuple[int, ...]) -> np.ndarray:
-        """Add nodes, and return their ids in that shape."""
+        """Add a grid of nodes.
+
+        Parameters
+        ----------
+        shape : int or tuple of int
+
+        Returns
+        -------
+        ndarray of int64
+            Their ids, in that shape.
+
+        Raises
+        ------
+        InputError
+            For a negative size, or too many.
+        """
         try:
             sizes, count = _sizes(shape)
         except TypeError:  # a list or an array, which cannot be a key
@@ -155,6 +185,19 @@ class FlowGraph:
         return count >= 0
 
     def add_edges(self, i: ArrayLike, j: ArrayLike, capacity: ArrayLike, rev_capacity: ArrayLike) -> None:
+        """Add many edges, each as `add_edge` does.
+
+        Parameters
+        ----------
+        i, j : array_like of int, shape (m,)
+        capacity, rev_capacity : number or array_like, shape (m,)
+            From i to j, and back.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or a capacity that is NaN or makes the pair negative.
+        """
         if self._add_plain_columns(i, j, capacity, rev_capacity):
             return
         columns = node_ids(i, self._nodes)[0], node_ids(j, self._nodes)[0], given(capacity), given(rev_capacity)
@@ -181,7 +224,26 @@ class FlowGraph:
         symmetric: bool = False,
         periodic: ArrayLike = False,
     ) -> None:
-        """From each node, add an edge for each entry of `structure`, of that entry times the node's weight."""
+        """From each node, add an edge for each entry of `structure`, of that entry times the node's weight.
+
+        Parameters
+        ----------
+        nodeids : array_like of int
+            A grid of ids, in which -1 is no node.
+        weights : number or array_like, optional
+            Broadcast to that grid.
+        structure : array_like, optional
+            The neighbours around its centre; by default those along the axes.
+        symmetric : bool, optional
+            Whether each edge has its capacity back too.
+        periodic : bool or sequence of bool, optional
+            Which axes wrap round.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or a capacity that is NaN or makes the pair negative.
+        """
         ids, first, counts_up = node_ids(nodeids, self._nodes)
         if structure is None and periodic is False:
             stencil = structures.axes_stencil(ids.shape, bool(symmetric), self._dtype)
@@ -213,6 +275,20 @@ class FlowGraph:
                 self._changed.append(ids.copy())
 
     def add_grid_tedges(self, nodeids: ArrayLike, sourcecaps: ArrayLike, sinkcaps: ArrayLike) -> None:
+        """Add to many nodes' terminal capacities, each as `add_tedge` does.
+
+        Parameters
+        ----------
+        nodeids : array_like of int
+            Of any shape; -1 is no node.
+        sourcecaps, sinkcaps : number or array_like
+            Broadcast to that shape.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, a shape that does not fit, or NaN.
+        """
         if type(nodeids) is type(sourcecaps) is type(sinkcaps) is np.ndarray and nodeids.dtype is INT64:
             typed = sourcecaps.dtype is sinkcaps.dtype in PLAIN[self._dtype] and not self._same_edges
             plain = typed and nodeids.shape == sourcecaps.shape == sinkcaps.shape
@@ -273,7 +349,23 @@ class FlowGraph:
         return editor.run(RunSettings())
 
     def maxflow(self, reuse_trees: bool = False) -> Number:
-        """The value of a maximum flow. If only terminal edges have changed since the last call, the start is warm."""
+        """Find a minimum cut. If only terminal edges have changed since the last call, the start is usually warm.
+
+        Parameters
+        ----------
+        reuse_trees : bool, optional
+            Has no effect.
+
+        Returns
+        -------
+        int or float
+            The value of a maximum flow.
+
+        Raises
+        ------
+        InfeasibleError
+            If a path of infinite edges joins the source to the sink.
+        """
         if self._edge_records or self._terminal_records:
             self._flush()
         warm, self._same_edges, terminals = self._same_edges, False, self._terminals
@@ -297,15 +389,40 @@ class FlowGraph:
         return whole
 
     def mark_node(self, i: int) -> None:
-        """Accepted for compatibility: changes are noticed without marks."""
+        """Accepted for compatibility: changes are noticed without marks.
+
+        Parameters
+        ----------
+        i : int
+        """
         self._id(i, NO_NODE)
 
     def mark_grid_nodes(self, nodeids: ArrayLike) -> None:
-        """Accepted for compatibility: changes are noticed without marks."""
+        """Accepted for compatibility: changes are noticed without marks.
+
+        Parameters
+        ----------
+        nodeids : array_like of int
+        """
         node_ids(nodeids, self._nodes)
 
     def get_segment(self, i: int) -> int:
-        """1 if the last `maxflow` put the node on the sink's side, else 0."""
+        """A node's side of the last cut.
+
+        Parameters
+        ----------
+        i : int
+
+        Returns
+        -------
+        int
+            1 on the sink's side, else 0.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph.
+        """
         try:
             if i >= 0:
                 return self._segments[i]
@@ -314,6 +431,22 @@ class FlowGraph:
         return sum(self._segments[(node := self._id(i, 0)) : node + 1])
 
     def get_grid_segments(self, nodeids: ArrayLike) -> np.ndarray:
+        """Many nodes' sides of the last cut.
+
+        Parameters
+        ----------
+        nodeids : array_like of int
+
+        Returns
+        -------
+        ndarray of bool
+            True on the sink's side, in the shape of the ids.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph.
+        """
         ids, first, counts_up = node_ids(nodeids, self._nodes, 0)
         segments = self._segments.ljust(self._nodes, b"\0")
         if counts_up and ids.ndim:
@@ -321,6 +454,7 @@ class FlowGraph:
         return np.frombuffer(segments, bool)[ids]
 
     def get_node_count(self) -> int:
+        """The number of nodes."""
         return self._nodes
 
     def get_edge_count(self) -> int:
@@ -351,9 +485,42 @@ def _fields(records: bytes, number: str) -> list[np.ndarray]:
 
 
 class GraphInt(FlowGraph):
+    """A network with integer capacities of up to 63 bits, which is `Graph[int]`.
+
+    Parameters
+    ----------
+    est_node_num, est_edge_num : int, optional
+        Not needed, and not used.
+    copy_rhs : graph, optional
+        One to start as a copy of.
+
+    Examples
+    --------
+    >>> graph = pivotcut.maxflow.Graph[int]()
+    >>> nodes = graph.add_nodes(2)
+    >>> graph.add_edge(0, 1, 3, 3)
+    >>> graph.add_grid_tedges(nodes, [5, 0], [0, 4])
+    >>> graph.maxflow(), graph.get_grid_segments(nodes).tolist()
+    (3, [False, True])
+    """
+
     _dtype = INT64
 
     def add_edge(self, i: int, j: int, capacity: Number, rcapacity: Number) -> None:
+        """Add an edge between two nodes.
+
+        Parameters
+        ----------
+        i, j : int
+            With an id of -1, or the same twice, nothing is added.
+        capacity, rcapacity : int
+            From i to j, and back.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or a capacity that is NaN or makes the pair negative.
+        """
         try:
             if i < self._nodes > j:
                 self._edge_records += _integer_edge(i, j, capacity, rcapacity)
@@ -363,7 +530,19 @@ class GraphInt(FlowGraph):
         self._add_any_edge(i, j, capacity, rcapacity)
 
     def add_tedge(self, i: int, cap_source: Number, cap_sink: Number) -> None:
-        """Add to a node's terminal capacities, which may be negative."""
+        """Add to a node's terminal capacities.
+
+        Parameters
+        ----------
+        i : int
+        cap_source, cap_sink : int
+            From the source, and to the sink. They may be negative.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or NaN.
+        """
         try:
             if i < self._nodes and -_MODEST < cap_source < _MODEST > cap_sink > -_MODEST:
                 self._terminal_records += _integer_terminal(i, 0, cap_source, cap_sink)
@@ -374,9 +553,42 @@ class GraphInt(FlowGraph):
 
 
 class GraphFloat(FlowGraph):
+    """A network with float capacities, inf included, which is `Graph[float]`.
+
+    Parameters
+    ----------
+    est_node_num, est_edge_num : int, optional
+        Not needed, and not used.
+    copy_rhs : graph, optional
+        One to start as a copy of.
+
+    Examples
+    --------
+    >>> graph = pivotcut.maxflow.Graph[float]()
+    >>> nodes = graph.add_nodes(2)
+    >>> graph.add_edge(0, 1, 3, 3)
+    >>> graph.add_grid_tedges(nodes, [5, 0], [0, 4])
+    >>> graph.maxflow(), graph.get_grid_segments(nodes).tolist()
+    (3.0, [False, True])
+    """
+
     _dtype = FLOAT64
 
     def add_edge(self, i: int, j: int, capacity: Number, rcapacity: Number) -> None:
+        """Add an edge between two nodes.
+
+        Parameters
+        ----------
+        i, j : int
+            With an id of -1, or the same twice, nothing is added.
+        capacity, rcapacity : float
+            From i to j, and back.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or a capacity that is NaN or makes the pair negative.
+        """
         try:
             record = _float_record(i, j, capacity, rcapacity)
             # A top byte under 127 means finite and not negative, and is read sooner than NumPy can compare.
@@ -388,7 +600,19 @@ class GraphFloat(FlowGraph):
         self._add_any_edge(i, j, capacity, rcapacity)
 
     def add_tedge(self, i: int, cap_source: Number, cap_sink: Number) -> None:
-        """Add to a node's terminal capacities, which may be negative."""
+        """Add to a node's terminal capacities.
+
+        Parameters
+        ----------
+        i : int
+        cap_source, cap_sink : float
+            From the source, and to the sink. They may be negative.
+
+        Raises
+        ------
+        InputError
+            For an id that is not in the graph, or NaN.
+        """
         try:
             if i < self._nodes and cap_source > _MINUS_INFINITY < cap_sink:
                 self._terminal_records += _float_record(i, 0, cap_source, cap_sink)

@@ -51,14 +51,66 @@ def _minimize(
 def aexpansion_grid(
     unary: ArrayLike, binary: ArrayLike, max_cycles: int | None = None, labels: np.ndarray | None = None
 ) -> np.ndarray:
-    """Labels that no expansion improves. `labels`, if given, is the start and is changed in place."""
+    """Labels that no expansion improves.
+
+    Parameters
+    ----------
+    unary : array_like, shape (*grid, L)
+    binary : array_like, shape (L, L)
+        What neighbours along the axes pay.
+    max_cycles : int, optional
+        The most rounds over the labels.
+    labels : ndarray of int, shape grid, optional
+        The start, which is changed in place.
+
+    Returns
+    -------
+    ndarray of int, shape grid
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, NaN, or a label that does not exist.
+
+    Examples
+    --------
+    >>> unary, potts = [[0, 9], [1, 0], [0, 9]], [[0, 2], [2, 0]]
+    >>> pivotcut.maxflow.aexpansion_grid(unary, potts).tolist()
+    [0, 0, 0]
+    """
     return _minimize(unary, binary, max_cycles, labels, "expansion")
 
 
 def abswap_grid(
     unary: ArrayLike, binary: ArrayLike, max_cycles: int | None = None, labels: np.ndarray | None = None
 ) -> np.ndarray:
-    """Labels that no swap improves. `labels`, if given, is the start and is changed in place."""
+    """Labels that no swap improves.
+
+    Parameters
+    ----------
+    unary : array_like, shape (*grid, L)
+    binary : array_like, shape (L, L)
+        What neighbours along the axes pay.
+    max_cycles : int, optional
+        The most rounds over the labels.
+    labels : ndarray of int, shape grid, optional
+        The start, which is changed in place.
+
+    Returns
+    -------
+    ndarray of int, shape grid
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, NaN, or a label that does not exist.
+
+    Examples
+    --------
+    >>> unary, potts = [[0, 9], [1, 0], [0, 9]], [[0, 2], [2, 0]]
+    >>> pivotcut.maxflow.abswap_grid(unary, potts).tolist()
+    [0, 0, 0]
+    """
     return _minimize(unary, binary, max_cycles, labels, "swap")
 
 
@@ -73,14 +125,94 @@ def _step(move: tuple[int, ...], unary: ArrayLike, binary: ArrayLike, labels: np
 
 
 def aexpansion_grid_step(alpha: int, D: ArrayLike, V: ArrayLike, labels: np.ndarray) -> tuple[Number, None]:
-    """One expansion, made in `labels`. Returns their energy, and None in place of a graph."""
+    """Make one expansion.
+
+    Parameters
+    ----------
+    alpha : int
+    D : array_like, shape (*grid, L)
+        The unary costs.
+    V : array_like, shape (L, L)
+        What neighbours along the axes pay.
+    labels : ndarray of int, shape grid
+        Changed in place.
+
+    Returns
+    -------
+    energy : int or float
+        That of the new labels.
+    graph : None
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, NaN, or a label that does not exist.
+
+    Examples
+    --------
+    >>> unary, potts = [[0, 9], [1, 0], [0, 9]], [[0, 2], [2, 0]]
+    >>> pivotcut.maxflow.fastmin.aexpansion_grid_step(0, unary, potts, np.array([0, 1, 0]))
+    (1, None)
+    """
     return _step((alpha,), D, V, labels)
 
 
 def abswap_grid_step(alpha: int, beta: int, D: ArrayLike, V: ArrayLike, labels: np.ndarray) -> tuple[Number, None]:
-    """One swap, made in `labels`. Returns their energy, and None in place of a graph."""
+    """Make one swap.
+
+    Parameters
+    ----------
+    alpha, beta : int
+    D : array_like, shape (*grid, L)
+        The unary costs.
+    V : array_like, shape (L, L)
+        What neighbours along the axes pay.
+    labels : ndarray of int, shape grid
+        Changed in place.
+
+    Returns
+    -------
+    energy : int or float
+        That of the new labels.
+    graph : None
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, NaN, or a label that does not exist.
+
+    Examples
+    --------
+    >>> unary, potts = [[0, 9], [1, 0], [0, 9]], [[0, 2], [2, 0]]
+    >>> pivotcut.maxflow.fastmin.abswap_grid_step(0, 1, unary, potts, np.array([0, 1, 0]))
+    (1, None)
+    """
     return _step((alpha, beta), D, V, labels)
 
 
 def energy_of_grid_labeling(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike) -> Number:
+    """What labels cost.
+
+    Parameters
+    ----------
+    unary : array_like, shape (*grid, L)
+    binary : array_like, shape (L, L)
+        What neighbours along the axes pay.
+    labels : array_like of int, shape grid
+
+    Returns
+    -------
+    int or float
+
+    Raises
+    ------
+    InputError
+        For shapes that do not fit, NaN, or a label that does not exist.
+
+    Examples
+    --------
+    >>> unary, potts = [[0, 9], [1, 0], [0, 9]], [[0, 2], [2, 0]]
+    >>> pivotcut.maxflow.fastmin.energy_of_grid_labeling(unary, potts, [0, 1, 0])
+    4
+    """
     return _descent(unary, binary, labels).energy()

@@ -26,12 +26,44 @@ def _directed(structure: np.ndarray, directed: bool) -> np.ndarray:
 
 
 def moore_structure(ndim: int = 2, directed: bool = False) -> np.ndarray:
-    """Every neighbour in the 3 × 3 × … cube; if `directed`, one of each opposite pair."""
+    """The whole cube around a cell, for `add_grid_edges`.
+
+    Parameters
+    ----------
+    ndim : int, optional
+    directed : bool, optional
+        Whether to keep just one of each opposite pair.
+
+    Returns
+    -------
+    ndarray of float64, shape (3,) * ndim
+
+    Examples
+    --------
+    >>> int(pivotcut.maxflow.moore_structure(3).sum())
+    27
+    """
     return _directed(np.ones((3,) * ndim), directed)
 
 
 def vonNeumann_structure(ndim: int = 2, directed: bool = False) -> np.ndarray:
-    """The neighbours along the axes; if `directed`, one of each opposite pair."""
+    """The neighbours along the axes, for `add_grid_edges`.
+
+    Parameters
+    ----------
+    ndim : int, optional
+    directed : bool, optional
+        Whether to keep just one of each opposite pair.
+
+    Returns
+    -------
+    ndarray of float64, shape (3,) * ndim
+
+    Examples
+    --------
+    >>> int(pivotcut.maxflow.vonNeumann_structure(3, directed=True).sum())
+    3
+    """
     return _directed((abs(np.indices((3,) * ndim) - 1).sum(axis=0) == 1).astype(float), directed)
 
 

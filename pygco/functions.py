@@ -32,7 +32,34 @@ def _cut(
 def cut_simple(
     unary_cost: ArrayLike, pairwise_cost: ArrayLike, label_cost: int = 0, n_iter: int = 5, algorithm: str = "expansion"
 ) -> np.ndarray:
-    """Labels (H, W) for integer unary costs (H, W, L) and a symmetric table. Each label in use pays `label_cost`."""
+    """Labels for a grid with weights of 1.
+
+    Parameters
+    ----------
+    unary_cost : array_like of int, shape (H, W, L)
+    pairwise_cost : array_like of int, shape (L, L)
+        Symmetric.
+    label_cost : int, optional
+        What each label in use pays.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    algorithm : {"expansion", "swap"}, optional
+
+    Returns
+    -------
+    ndarray of int32, shape (H, W)
+
+    Raises
+    ------
+    PyGcoError
+        For floats, shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.pygco.cut_simple(unary, potts).tolist()
+    [[1, 1, 1]]
+    """
     return _cut(_integers(unary_cost, "unary_cost", 3), pairwise_cost, None, 1, (label_cost, n_iter, algorithm))
 
 
@@ -45,7 +72,36 @@ def cut_simple_vh(
     n_iter: int = 5,
     algorithm: str = "expansion",
 ) -> np.ndarray:
-    """The same with weights (H, W) for the edges down and to the right. The last row and column are unused."""
+    """Labels for a grid with a weight on each edge.
+
+    Parameters
+    ----------
+    unary_cost : array_like of int, shape (H, W, L)
+    pairwise_cost : array_like of int, shape (L, L)
+        Symmetric.
+    costV, costH : array_like of int, shape (H, W)
+        The weights down and to the right. The last row of one, and column of the other, are unused.
+    label_cost : int, optional
+        What each label in use pays.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    algorithm : {"expansion", "swap"}, optional
+
+    Returns
+    -------
+    ndarray of int32, shape (H, W)
+
+    Raises
+    ------
+    PyGcoError
+        For floats, shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.pygco.cut_simple_vh(unary, potts, [[0, 0, 0]], [[0, 0, 0]]).tolist()
+    [[1, 0, 1]]
+    """
     unary, weights = (
         _integers(unary_cost, "unary_cost", 3),
         [_integers(costV, "costV", 2), _integers(costH, "costH", 2)],
@@ -61,7 +117,36 @@ def cut_from_graph(
     n_iter: int = 5,
     algorithm: str = "expansion",
 ) -> np.ndarray:
-    """Labels (n,) for `edges` (m, 2), or (m, 3) with the weight last, and integer unary costs (n, L)."""
+    """Labels for any graph.
+
+    Parameters
+    ----------
+    edges : array_like of int, shape (m, 2) or (m, 3)
+        The two nodes, and perhaps a weight.
+    unary_cost : array_like of int, shape (n, L)
+    pairwise_cost : array_like of int, shape (L, L)
+        Symmetric.
+    label_cost : int, optional
+        What each label in use pays.
+    n_iter : int, optional
+        The most rounds over the labels; -1 for as many as gain.
+    algorithm : {"expansion", "swap"}, optional
+
+    Returns
+    -------
+    ndarray of int32, shape (n,)
+
+    Raises
+    ------
+    PyGcoError
+        For floats, shapes that do not fit, or costs that cannot be used.
+
+    Examples
+    --------
+    >>> unary, potts = np.array([[[9, 0], [0, 1], [9, 0]]]), np.array([[0, 2], [2, 0]])
+    >>> pivotcut.pygco.cut_from_graph([[0, 1], [1, 2]], unary[0], potts).tolist()
+    [1, 1, 1]
+    """
     rows = _integers(edges, "edges", 2) if np.size(edges) else np.empty((0, 2), np.int32)
     if rows.shape[1] not in (2, 3):
         raise ShapeMismatchError(f"edges must be (m, 2) or (m, 3), not {rows.shape}")

@@ -13,19 +13,35 @@ import pivotcut
 PUBLIC = {name: getattr(pivotcut, name) for name in pivotcut.__all__}
 CALLS = {name: each for name, each in PUBLIC.items() if inspect.isfunction(each) or name in ("Energy", "Solver")}
 CALLS |= {
-    f"{kind.__name__}.{name}": method
-    for kind in (pivotcut.Energy, pivotcut.Solver)
+    f"{module.__name__}.{name}": each
+    for module in (pivotcut.maxflow, pivotcut.maxflow.fastmin, pivotcut.gco, pivotcut.pygco)
+    for name in module.__all__
+    if callable(each := getattr(module, name)) and not name.endswith("Error")
+}
+METHODS = {
+    f"{owner}.{name}": method
+    for owner, kind in CALLS.items()
+    if inspect.isclass(kind)
     for name, method in inspect.getmembers(kind, lambda each: inspect.isfunction(each) or inspect.ismethod(each))
     if not name.startswith("_") and not (method.__doc__ or "").startswith("Internal")
 }
+# The methods of a drop-in's class share its example.
+CALLS |= {name: method for name, method in METHODS.items() if not name.startswith("pivotcut.")}
+
+
+def test_each_parameter_is_described():
+    for name, call in (CALLS | METHODS).items():
+        assert call.__doc__, name
+        lines = inspect.getdoc(call).splitlines()
+        described = {word for line in lines if " : " in line for word in line.split(" : ")[0].split(", ")}
+        signature = inspect.signature(call.__init__ if "Graph" in name and inspect.isclass(call) else call)
+        assert set(signature.parameters) - {"self"} <= described, name
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_each_parameter_is_described_and_the_example_runs(name, monkeypatch, tmp_path):
+def test_the_example_runs(name, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(CALLS[name])
-    described = {word for line in text.splitlines() if " : " in line for word in line.split(" : ")[0].split(", ")}
-    assert set(inspect.signature(CALLS[name]).parameters) - {"self"} <= described
     example = doctest.DocTestParser().get_doctest(text, {"pivotcut": pivotcut, "np": np}, name, None, 0)
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted and not outcome.failed
