@@ -82,8 +82,8 @@ class _Run:
                 {"move": made, "cycle": cycle + 1, "labels": labels, "energy": descent.energies[-1], "seconds": seconds}
             )
 
-    def descend(self, labels: np.ndarray, moves: str, max_cycles: int | None) -> tuple[Descent, bool]:
-        descent, order, heard = Descent(self.model, labels), cycle_of(self.model.count, moves), 0
+    def descend(self, descent: Descent, moves: str, max_cycles: int | None) -> bool:
+        order, heard = cycle_of(self.model.count, moves), 0
 
         def watcher(made: int) -> bool:
             nonlocal heard
@@ -91,7 +91,7 @@ class _Run:
                 self._report(descent, moves, order, heard := made)
             return self.has_time()
 
-        return descent, self.has_time() and descent.run(order, max_cycles, None, watcher, bool(self.callback))
+        return self.has_time() and descent.run(order, max_cycles, None, watcher, bool(self.callback))
 
     def by_moves(
         self, given: ArrayLike | None, moves: str, max_cycles: int | None
@@ -99,13 +99,17 @@ class _Run:
         """Swaps end far lower from a cycle of expansions than from the cheapest labels."""
         model, labels = self.model, self.model.checked_labels(given)
         if given is None and moves == "swap" and model.count > 2 and max_cycles != 0 and self.has_time():
-            watcher = self.has_time if self.deadline < math.inf else None
-            Descent(model.with_metric(), labels).run(cycle_of(model.count, "expansion"), 1, None, watcher)
-        descent, converged = self.descend(labels, moves, max_cycles)
+            descent, watcher = Descent(model.with_metric(), labels), self.has_time if self.deadline < math.inf else None
+            descent.run(cycle_of(model.count, "expansion"), 1, None, watcher)
+            descent.turn_to(model)
+        else:
+            descent = Descent(model, labels)
+        converged = self.descend(descent, moves, max_cycles)
         if descent.energies[-1] == math.inf and converged and given is None:
             totals = np.where(model.pair_costs.diagonal() < np.inf, model.unary.sum(axis=0), np.inf)
             if totals.min() < math.inf:  # one label everywhere is allowed, and no move leaves what is
-                descent, converged = self.descend(np.full(model.nodes, totals.argmin(), np.int32), moves, max_cycles)
+                descent = Descent(model, np.full(model.nodes, totals.argmin(), np.int32))
+                converged = self.descend(descent, moves, max_cycles)
         if descent.energies[-1] == math.inf and converged:
             warn("the moves found no labelling with a finite energy; give one as labels, or use moves='exact'")
         return descent.labels, descent.energies, "converged" if converged else "stopped"

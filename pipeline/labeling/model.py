@@ -1,6 +1,5 @@
 """An energy with several labels, checked and laid out for the kernels."""
 
-import copy
 import math
 from typing import Any, Self
 
@@ -217,10 +216,15 @@ class MultiLabel:
 
     def with_metric(self) -> Self:
         """The same with a table that allows expansions, and that agrees with this one for labels that are close."""
-        other, metric = copy.copy(self), np.empty_like(self.kernel.table)
+        other, metric = object.__new__(type(self)), np.empty_like(self.kernel.table)
+        vars(other).update(vars(self))
         kernels.find_metric_below(self.kernel.table, self.count, metric)
-        other.table, other.kernel, other.has_stand_ins = metric, self.kernel._replace(table=metric), False
-        other.bounds = self.bounds._replace(drops=other._drops())
+        other.table, other.kernel, other.has_stand_ins = (
+            metric,
+            kernels.Model(self.kernel[0], metric, *self.kernel[2:]),
+            False,
+        )
+        other.bounds = Bounds(self.bounds.loads, other._drops())
         return other
 
     @property

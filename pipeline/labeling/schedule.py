@@ -37,7 +37,7 @@ def cycle_of(count: int, moves: str, falling: bool = False) -> np.ndarray:
 class Descent:
     def __init__(self, model: MultiLabel, labels: np.ndarray) -> None:
         """`labels` is flat and int32, and changes in place."""
-        self.model, self.labels, nodes, count = model, labels, model.nodes, model.count
+        self.labels, nodes, count = labels, model.nodes, model.count
         lists = np.empty(nodes, np.int32), np.full(nodes + count, NONE, np.int32), np.empty(nodes + count, np.int32)
         self.state = Labels(
             labels, labels.copy(), labels.copy(), *lists, np.empty(count, np.int32), np.empty(count, np.int32)
@@ -50,6 +50,12 @@ class Descent:
         )
         self.binary = Binary(costs[0], costs[1], ends[0], ends[1], capacities[0], capacities[1])
         self.move = Move(max_stake=model.max_stake, violation=NONE, max_excess=math.inf, max_capacity=math.inf)
+        self.turn_to(model)
+        self._whole = self._costs(True)
+
+    def turn_to(self, model: MultiLabel) -> None:
+        """One that differs in its table alone."""
+        self.model = model
         self.energies = [self.energy()]  # at the start, and after each move of the runs that keep a history
 
     def energy(self) -> Number:
@@ -123,13 +129,13 @@ class Descent:
             kernels.Descent(schedule, self.move, order, times, log, model.table),
         )
         link_labels(self.state) if order.size and order[0] != order[1] else None
-        (space := workspace.borrow()).begin(whole := self._costs(True), 0, 1)
+        (space := workspace.borrow()).begin(self._whole, 0, 1)
         while True:
             space.grow()
             schedule.max_moves = min(last, self._recorded + 1) if each_move else last
             one_slice = partial(kernels.descend, space.space, *given, workspace.SLICE_WORK)
             status = (
-                space.with_helpers(one_slice, whole, schedule.threads)
+                space.with_helpers(one_slice, self._whole, schedule.threads)
                 if schedule.threads > 1 and planes
                 else one_slice()
             )
