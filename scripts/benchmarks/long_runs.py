@@ -12,7 +12,7 @@ import termios
 import threading
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +24,7 @@ from pivotcut.cli.console import gap_bar
 from pivotcut.pipeline.solver.settings import RunSettings
 
 from .instances import CASES, thesis_grid
-from .timing import heading, interleaved, ms, require, row
+from .timing import heading, interleaved, ms, require, row, times
 
 KILLS = 30
 
@@ -114,4 +114,35 @@ def kills(options: Namespace) -> None:
         row(f"`{' '.join(flags)}`", KILLS, in_writes, f"{extra:+.1%}")
 
 
-BENCHMARKS = [logging, kills]
+def _early_and_late(name: str, seconds: list[float]) -> None:
+    early, late = np.median(seconds[10:60]), np.median(seconds[-50:])
+    row(name, f"{len(seconds):,}", f"{1e3 * early:.2f}", f"{1e3 * late:.2f}", times(late / early))
+
+
+def _laps(steps: Iterable[object]) -> list[float]:
+    return np.diff([time.perf_counter() for _ in steps]).tolist()
+
+
+def growth(options: Namespace) -> None:
+    """What a step of a long loop costs near its 10th time and near its last."""
+    heading("Loop", "Steps", "Early, ms", "Late, ms", "Growth")
+    energy = pivotcut.Energy.from_capacities(*thesis_grid(2.5, 100))
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := Path(scratch, "in")).mkdir()
+        for number in range(3001):
+            (folder / f"{number}.max").write_text(f"p max 3 2\nn 1 s\nn 3 t\na 1 2 {number}\na 2 3 7\n")
+        command = [sys.executable, "-P", "-m", "pivotcut", "convert", folder, Path(scratch, "out")]
+        subprocess.run(command, check=True, capture_output=True)
+        written = sorted(path.stat().st_mtime for path in Path(scratch, "out").iterdir())
+        _early_and_late("`convert`, a file", (np.diff(written[::10]) / 10).repeat(10).tolist())
+        for suffix in ("arrows", "csv", "jsonl"):
+            solver, log = pivotcut.Solver(energy, start_label=1), Path(scratch, f"log.{suffix}")
+            _early_and_late(
+                f"`run`, with a .{suffix} log", _laps(solver.run(max_pivots=1, log=log) for _ in range(1001))
+            )
+    solver, kept = pivotcut.Solver(energy), []
+    edits = (kept.append(solver.update_unary([node], [[0, node]]) or solver.run()) for node in range(1001))
+    _early_and_late("an edit, with all results kept", _laps(edits))
+
+
+BENCHMARKS = [logging, kills, growth]

@@ -1,5 +1,8 @@
 """`segment` on scans."""
 
+import errno
+from unittest import mock
+
 import nibabel
 import numpy as np
 import pytest
@@ -137,3 +140,12 @@ def test_a_soft_edge_is_cut_halfway_in_noise_and_across_slabs(cli):
         clean = 100 * np.clip((height - edge + 2) / 3, 0, 1)
         scan = clean + np.random.default_rng(edge).normal(0, 20, clean.shape)
         assert (segmented(cli, scan, seeds) != (height >= edge)).sum() < 0.05 * 900
+
+
+def test_an_overlay_that_cannot_be_written_costs_no_mask(cli, monkeypatch):
+    height = np.indices((12, 10, 10))[0]
+    np.save("scan.npy", 100 * (height > 5)), np.save("seeds.npy", np.select([height == 9, height == 1], [1, 2]))
+    monkeypatch.setattr("pathlib.Path.write_bytes", mock.Mock(side_effect=OSError(errno.ENOSPC, "No space left")))
+    ran = cli("segment", "scan.npy", "--seeds", "seeds.npy", "-o", "mask.npy", "--overlay", "full.png")
+    assert ran.code == 0 and "full.png" in ran.err and "full.png" not in ran.out
+    assert np.array_equal(np.load("mask.npy"), height > 5)

@@ -37,7 +37,7 @@ def assert_resumes(cli, unbroken):
     assert np.array_equal(pivotcut.read_log("log.arrows")["pivots"], np.arange(last["pivots"] + 1))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_saves_and_reports(cli, tmp_path, long_run, number):
     process = start_saving(tmp_path, "solve", long_run[0], "--checkpoint", "run.h5")
     process.send_signal(number)
