@@ -11,7 +11,6 @@ from .state import State, Tuning
 DEGREES = (4, 6, 8, 12, 18, 26, 36, 52, 62)
 WIDE_STENCIL = 100  # times as many edges past degree 8: in cache, arcs do as well, and their code comes with a wheel
 MAX_SLOTS_PER_ARC = 4  # an emptier lattice takes more memory than arc arrays do; half that past degree 8
-LAYERS_PER_BAND = 8  # a band or a slab is at least so many times as long as an edge, since flow is slow to leave it
 
 
 @inline
@@ -56,7 +55,7 @@ def arrange_offsets(state: State, tuning: Tuning, offsets: np.ndarray, count: in
 def divide_into_bands(state: State, tuning: Tuning) -> None:
     """An even number of them, so that the last and the first may be neighbours too. Threads have no part in this."""
     if state.degree:
-        bands = state.nodes // max(tuning.min_band_nodes, LAYERS_PER_BAND * state.reach, BLOCK)
+        bands = state.nodes // max(tuning.min_band_nodes, 2 * state.reach, BLOCK)  # no edge passes over a band
         state.bands = max(1, bands // 4 * 4 or bands // 2 * 2)
         state.band_nodes = state.nodes // state.bands // TILE * TILE
     else:
@@ -65,7 +64,7 @@ def divide_into_bands(state: State, tuning: Tuning) -> None:
 
 @inline
 def slab_count(state: State) -> int:
-    """Slabs are solved side by side and then joined, which pays only if little flow has to cross between them."""
-    if not (state.degree and state.local):
+    """Slabs are solved side by side and then joined, which pays only once a guess has left little flow to cross."""
+    if not (state.degree and state.local and state.guessed):
         return 1
-    return max(1, min(state.threads, state.nodes // max(1, LAYERS_PER_BAND * state.reach)))
+    return max(1, min(state.threads, state.nodes // max(1, 2 * state.reach)))

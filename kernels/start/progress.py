@@ -31,4 +31,5 @@ def judge_batch(state: State, planes: int) -> int:
     pays = state.open_border * worth > state.sweeps * state.nodes * planes
     if pays and not (has_stalled(state) or state.hurry):
         return GO_ON
-    return ADOPT if state.dense or 2 * state.open_border < state.border else GIVE_UP
+    # Filling a border that is all open could misplace far more flow than there was.
+    return ADOPT if state.open_border <= (STALLED if state.dense else 0.5) * state.border else GIVE_UP

@@ -30,7 +30,6 @@ CONSTANTS = {
     "MAX_OPEN_BORDER": ("kernels/transitions.py", 1),
     "EDGES_AHEAD": ("kernels/build.py", 0),
     "SINGLE_RELABELS": ("kernels/simplex/level.py", 0),
-    "LAYERS_PER_BAND": ("kernels/layout.py", 2),
     "min_band_nodes": ("pipeline/simplex/workspace.py", 0),
     "ITEMS_PER_THREAD": ("pipeline/simplex/workspace.py", 1),
     "MAX_SPARE_BYTES": ("pipeline/simplex/memory.py", 0),
@@ -80,7 +79,7 @@ def constants(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         rivals = [stack.enter_context(_without(name, Path(scratch, str(place)))) for place, name in enumerate(names)]
         for case in options.cases or cases:
-            for place, column in enumerate(cases[case]()):
+            for place, column in enumerate((cases | instances.OTHERS | instances.ADVERSE)[case]()):
                 np.save(Path(scratch, f"case.{place}.npy"), column)
             rounds = [[solve(Path(scratch, "case")) for solve in rivals] for _ in range(1 + options.repeats)]
             require(len({value for answers in rounds for _, value in answers}) == 1, "the values differ")

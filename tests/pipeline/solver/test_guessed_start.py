@@ -51,6 +51,12 @@ def test_seeds_that_cannot_fill_the_widest_paths_cut_are_cut_off(label):
     assert (solve(energy).labels == label).mean() > 0.99 and (first_labels(energy) == label).mean() > 0.99
 
 
+def test_the_front_of_one_huge_excess_is_no_guess():
+    unary = np.tile([1, 0], (400, 400, 1))
+    unary[200, 200] = 0, 80_000
+    assert first_labels(Energy.grid(unary, 160_000)).all()
+
+
 def test_strong_terminals_on_weak_edges_start_at_their_own_choice():
     rng = np.random.default_rng(0)
     unary, edges = rng.integers(0, 999, (2000, 2)), rng.integers(0, 1000, (20_000, 2)) + np.array([0, 1000])
