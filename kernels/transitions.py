@@ -9,7 +9,7 @@ from .rounding import INT32_MAX, choose_rounding, fits, load_of
 from .simplex import ties
 from .simplex.counters import BLOCK
 from .simplex.layouts import FINAL, NONE
-from .start import forecast, leaves, progress, shorten, widest
+from .start import forecast, leaves, progress, seams, shorten, widest
 from .state import (
     ADOPT_SWEEPS,
     ALLOCATE,
@@ -298,11 +298,17 @@ def after_plant(space: Space) -> int:
 
 @driver
 def join_slabs(space: Space) -> int:
-    """The edges between them were out of view, so the start looks again at the nodes near those."""
+    """The edges between them were out of view, so the start looks again at the nodes near those.
+
+    If filling them would misplace more flow than is left, it starts from the flow alone.
+    """
     state, lanes, unsettled = space.state, lanes_of(space), viewed(unsettled_of(space), BYTES)
-    whole = lanes[0]
+    whole, net, from_final, misplaced = lanes[0], stored_network(space), state.label != state.mirrored, 0.0
     for slab in range(state.slabs):
         lane = lanes[slab]
+        middle = min(lane.stop, lane.start + state.reach)
+        misplaced += seams.open_capacity(net, from_final, lane.start, middle)
+        misplaced += seams.open_capacity(net, from_final, max(middle, lane.stop - state.reach), lane.stop)
         for node in range(lane.start - state.reach, lane.start + state.reach + BLOCK, BLOCK):
             unsettled[min(node, lane.start + state.reach) % state.nodes // BLOCK] = True
         if slab:
@@ -311,7 +317,8 @@ def join_slabs(space: Space) -> int:
             lane.root_steps = lane.edge_steps = lane.recolorings = lane.active = 0
     unsettled[0] = unsettled[-1] = True
     whole.stop, state.slabs, state.has_forest, state.second_label = state.nodes, 1, True, False
-    return SATURATE
+    state.guessed = seams.holds_as_much(net, misplaced)
+    return SATURATE if state.guessed else PLANT
 
 
 @inline

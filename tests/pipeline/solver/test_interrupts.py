@@ -69,7 +69,7 @@ def test_the_solver_is_in_the_old_state_or_the_new(rule, name):
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_first_run_on_several_threads(four_cores):
-    wanted = solve(energy := random_grid((40, 2)), threads=1)
+    wanted = solve(energy := random_grid((60, 2)), threads=1)
     solve(energy)
     for call in itertools.count(0, 5):
         solver = Solver(energy)

@@ -38,7 +38,7 @@ def test_labels_do_not_depend_on_threads(four_cores, make):
         value, labels = outside_minimum(energy := make(seed))
         four_cores.clear()
         result = solve(energy, threads=threads)
-        assert make is seeded_plane or four_cores == [threads or 4]
+        assert make is seeded_plane or four_cores[0] == (threads or 4)
         assert np.array_equal(result.labels.ravel(), labels)
         assert result.energy == result.lower_bound == certified(energy, result) == value
 
@@ -108,8 +108,9 @@ def test_a_run_saved_on_some_threads_resumes_on_others(
         if path.exists():
             saves.append((path.read_bytes(), log.read_bytes()))
 
+    four_cores.clear()
     Solver(energy, threads=first).run(log=log, callback=keep, checkpoint=path, checkpoint_every=0)
-    assert (make is seeded_plane or four_cores[-1] == first) and len(saves) > 2
+    assert (make is seeded_plane or four_cores[0] == first) and len(saves) > 2
     for saved, logged in saves[:: len(saves) // 3]:
         path.write_bytes(saved)
         log.write_bytes(logged)
@@ -157,3 +158,11 @@ def test_slabs_are_joined_wherever_bands_and_blocks_begin(monkeypatch):
         energy = Energy.grid(np.stack((0 * leaning, leaning), axis=-1).astype(np.int32), 30)
         one, *more = (solve(energy, threads=threads) for threads in (1, 2, 3))
         assert all(np.array_equal(one.labels, other.labels) for other in more)
+
+
+def test_a_seam_far_wider_than_all_excess_is_not_filled(four_cores):
+    excess = np.full((300, 300), -1)
+    excess[20, 30] = 80_000
+    energy = Energy.grid(np.stack((0 * excess, excess), -1), 10**6)
+    result = Solver(energy, threads=2).run()
+    assert four_cores == [2, 1] and result.labels.all() and result.energy == certified(energy, result) == excess.sum()
