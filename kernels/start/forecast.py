@@ -39,7 +39,7 @@ def weigh_terminals(
         limit = capacity * (degree or np.int32(counts[0][at(node)] + counts[1][at(node)]))
         size = abs(amount) if abs(amount) < limit else limit
         supply, demand = supply + (size if amount > 0 else 0.0), demand + (size if amount < 0 else 0.0)
-        sources, sinks = sources + (amount > 0), sinks + (amount < 0)
+        sources, sinks = sources + wide(amount > 0), sinks + wide(amount < 0)
     return supply, demand, sources, sinks
 
 

@@ -35,7 +35,7 @@ def exchange(values: np.ndarray, u: int, v: int, forward: Any, backward: Any, bo
     elif first * second < 0:
         width = onward if first > 0 else back
         is_open = width + width > min(abs(first), abs(second))
-        return border[0] + wide(width > 0), border[1] + wide(is_open), border[2] + width
+        return border[0] + wide(width > 0), border[1] + wide(is_open), border[2] + float(width)
     return border
 
 

@@ -86,7 +86,7 @@ def _rounding_of(problem: Problem, source: Energy) -> np.ndarray | None:
     if problem.form.moved < EXACT_IN_FLOAT and all(map(_is_whole, (source.cost0, source.cost1, *tables))):
         return None
     moved = abs(a) + abs(d) + sum(abs(each if problem.form.rewritten else each.clip(max=0)) for each in (b, c))
-    return ROUNDING * sum(np.bincount(end, moved, source.node_count) for end in source.pairs[:2])
+    return ROUNDING * np.add(*(np.bincount(end, moved, source.node_count) for end in source.pairs[:2]))
 
 
 def _is_whole(column: np.ndarray) -> bool:

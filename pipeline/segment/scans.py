@@ -80,14 +80,15 @@ def _weights(levels: np.ndarray, faces: np.ndarray, is_sharp: bool) -> np.ndarra
     """
 
     def count(part: slice) -> np.ndarray:
-        return sum(np.bincount(_differences(levels, part, axis).ravel(), None, TOP_LEVEL + 1) for axis in range(3))
+        blocks = (_differences(levels, part, axis).ravel() for axis in range(3))
+        return np.sum([np.bincount(block, minlength=TOP_LEVEL + 1) for block in blocks], axis=0)
 
     def fill(part: slice) -> None:
         for axis, face in enumerate(faces):
             block = np.ceil(face * falloff).astype(np.int32).take(_differences(levels, part, axis))
             planes[axis, part][tuple(map(slice, block.shape))] = block
 
-    counts, squares = sum(map_slices(count, levels, "weighing")), np.arange(TOP_LEVEL + 1.0) ** 2
+    counts, squares = np.sum(map_slices(count, levels, "weighing"), axis=0), np.arange(TOP_LEVEL + 1.0) ** 2
     usual = 1 + np.searchsorted(counts.cumsum(), FLAT_SHARE * counts.sum())
     falloff = np.exp(-squares / (usual**2 if is_sharp else 2 * (squares @ counts) / counts.sum() or 1)) + 0.002
     planes = np.zeros((3, *levels.shape), np.int32)
