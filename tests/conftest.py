@@ -43,14 +43,14 @@ def any_layout(request, monkeypatch):
 
 @pytest.fixture
 def any_guess(monkeypatch):
-    """Lets the smallest graphs start from a guess, and makes every second one random. Lists what the sources gave."""
+    """Lets the smallest graphs start from a guess, and makes two in three random. Lists what the sources gave."""
     rng, guesses, advance = np.random.default_rng(0), [], Workspace.advance
 
     def meddling(workspace, stops=0):
         before, spent, state = workspace.state.step, advance(workspace, stops | 1 << PLANT), workspace.state
         if before < state.step == PLANT and state.start_label == ANY_LABEL and not state.thesis:
             guesses.append("sweeps" if state.sweeps and state.guessed else "other")
-            if len(guesses) % 2 or not state.guessed:
+            if len(guesses) % 3 or not state.guessed:
                 workspace.array(state.at_labels, state.nodes, np.uint8)[:] = rng.integers(0, 2, state.nodes)
                 state.guessed, state.local = True, bool(rng.random() < 0.3)
         return spent

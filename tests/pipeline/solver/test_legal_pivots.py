@@ -100,7 +100,7 @@ def test_pivots_are_legal_on_every_lattice(force_lattice, shape, reach, wrapped,
 
 def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess, any_layout):
     rng, made, mixed, planted = np.random.default_rng(7), 0, 0, 0
-    for _ in range(130):
+    for _ in range(170):
         energy = normal_energy(rng, 10, random_edges(rng, 10))
         solver = Solver(Energy(energy.unary * (rng.random((10, 1)) < 0.6), energy.edges, energy.pairwise))
         check_forest(solver.energy, first := solver.basis())
