@@ -22,6 +22,7 @@ from ..formats.instances.catalog import read, write
 from ..kernels.native import cache, loader
 from ..kernels.state import DONE, PLANT
 from ..kernels.team import DISMISSED, assist
+from ..kernels.transitions import join_slabs
 from ..pipeline.jobs.job import Job
 from ..pipeline.labeling.expand import expand
 from ..pipeline.reductions.improvement import improve
@@ -74,6 +75,7 @@ def _solve_every_way(energy: Energy) -> None:
         simplex.state.slabs, reach, simplex.state.reach = 2, simplex.state.reach, 0  # the bounds of slabs
         simplex._open_cut()
         simplex.state.slabs, simplex.state.reach = 1, reach
+        simplex._restart_at(join_slabs(simplex.workspace.space))
         _go_on_every_way(solver, energy)
 
 
