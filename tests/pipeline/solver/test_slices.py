@@ -1,5 +1,7 @@
 """Where one slice ends and the next begins changes nothing, and neither does memory that an earlier cut has used."""
 
+import gc
+
 import numpy as np
 import pytest
 from oracles import as_list, outside_minimum, random_grid, seeded_volume, shuffled
@@ -32,6 +34,7 @@ def test_lanes_that_end_in_different_slices_do_their_work_once(slice_work, four_
 
 
 def test_a_block_serves_again_only_once_no_view_of_it_is_left():
+    gc.collect()  # so that no earlier workspace gives its block back in between
     view = memory.aligned_bytes(5000, True)[100:].view(np.int32)[3:]
     address = view.ctypes.data - 112
     other = memory.aligned_bytes(5000, True)
