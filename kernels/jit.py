@@ -14,7 +14,7 @@ import ctypes
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -22,8 +22,12 @@ import numpy as np
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound=type[ctypes.Structure])
 
-# What Numba has yet to be told of: kernels, and helpers with a function from Numba's argument types to their body.
-undeclared: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
+# Whether drivers check each view against its buffer, and each step against its postcondition. It is compiled in.
+CHECKING = os.environ.get("PIVOTCUT_CHECK", "0") not in ("", "0")
+
+# What Numba has yet to be told of: kernels, helpers with the function that picks their body, and switches with their
+# helpers.
+undeclared: list[tuple[Callable[..., Any], Any]] = []
 
 _importing = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit a module that another thread has half imported
@@ -131,6 +135,17 @@ def by_type(choose: Callable[..., Any]) -> Callable[[F], F]:
 
 def inline(function: F) -> F:
     return by_type(lambda *types: function)(function)
+
+
+def switch(helpers: Iterable[Callable[..., Any]]) -> Callable[..., Any]:
+    """A helper that takes an index and some arguments, and calls the helper at that index with those."""
+    choices = tuple(helpers)
+
+    def call_chosen(index: int, *arguments: Any) -> Any:
+        return choices[index](*arguments)
+
+    undeclared.append((call_chosen, choices))
+    return call_chosen
 
 
 def record(structure: R) -> R:

@@ -44,5 +44,11 @@ def compare_and_swap(counters: np.ndarray, index: int, expected: int, value: int
     """Returns whether the counter held what was expected, and so was replaced."""
 
 
+def require(condition: Any, promise: str, item: int) -> None:
+    """Raise an AssertionError that names an item, unless the condition holds. The promise must be a literal."""
+    if not condition:
+        raise AssertionError(f"{promise}: broken at {item}")
+
+
 def nap() -> None:
     """Give up the core for the shortest time that the system allows."""

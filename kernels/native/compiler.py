@@ -24,7 +24,7 @@ from .. import jit
 from .calls import lower_call, returned_type
 from .entry import add_entry
 from .forms import Form
-from .intrinsics import declare
+from .intrinsics import declare, declare_switch
 from .words import BODY, STATUS, WORD, form_of_type, from_words, loaded_words, numba_type, to_words
 
 # Code uses no more than these, which x86 processors have had since 2015, so that a wheel serves other machines too.
@@ -100,7 +100,9 @@ def _declare_new_functions() -> None:
                 lambda *kinds, callee=function: returned_type(callee)(*kinds),
                 functools.partial(lower_call, function),
             )
-        elif choose:
+        elif isinstance(choose, tuple):
+            declare_switch(function, choose)
+        else:
             _declare_helper(function, choose)
         jit.undeclared.pop()
 

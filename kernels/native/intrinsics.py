@@ -7,6 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 from numba.np.numpy_support import as_dtype
@@ -98,7 +99,59 @@ def _compare_and_swap(context: Any, code: Any, signature: Any, counters: Any, in
     return code.extract_value(code.cmpxchg(_entry(context, code, signature, counters, index), *values, "seq_cst"), 1)
 
 
+@_defines(machine.require, lambda *kinds: types.none, literal=True)
+def _require(context: Any, code: Any, signature: Any, condition: Any, promise: Any, item: Any) -> Any:
+    condition_type, promise_type, item_type = signature.args
+    holds = context.is_true(code, condition_type, condition)
+    with cgutils.if_unlikely(code, code.not_(holds)):
+        message = context.insert_const_string(code.module, f"{promise_type.literal_value}: broken at %lld")
+        item = context.cast(code, item, item_type, types.int64)
+        call_symbol(code, "PyGILState_Release", ir.VoidType(), _raise_assertion(context, code, message, item))
+        context.call_conv.return_exc(code)
+    return context.get_dummy_value()
+
+
+def _raise_assertion(context: Any, code: Any, message: Any, item: Any) -> Any:
+    """Takes the GIL, and returns what releasing it needs."""
+    held = call_symbol(code, "PyGILState_Ensure", STATUS)
+    error = code.module.globals.get("PyExc_AssertionError")
+    error = error or ir.GlobalVariable(code.module, POINTER, "PyExc_AssertionError")
+    prototype = ir.FunctionType(POINTER, [POINTER, POINTER], var_arg=True)
+    code.call(cgutils.get_or_insert_function(code.module, prototype, "PyErr_Format"), [code.load(error), message, item])
+    return held
+
+
 @_defines(machine.nap, lambda: types.none)
 def _nap(context: Any, code: Any, signature: Any) -> Any:
     call_symbol(code, "pivotcut_sleep", STATUS, STATUS(1))
     return context.get_dummy_value()
+
+
+def declare_switch(switch: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]) -> None:
+    """Let compiled code call `switch(index, *arguments)`, which calls one of the helpers with those arguments."""
+
+    def typed(helper: Callable[..., Any], kinds: tuple[Any, ...]) -> tuple[Any, Any]:
+        own_type = cpu_target.typing_context.resolve_value_type(helper)
+        return own_type, own_type.get_call_type(cpu_target.typing_context, kinds, {})
+
+    def signature_for(index: Any, *kinds: Any) -> Any:
+        returned = typed(helpers[0], kinds)[1].return_type
+        return (types.int64 if isinstance(returned, types.IntEnumMember) else returned)(types.int64, *kinds)
+
+    def lower(context: Any, code: Any, signature: Any, values: Any) -> Any:
+        result = cgutils.alloca_once(code, context.get_value_type(signature.return_type))
+        end = code.append_basic_block()
+        cases = code.switch(values[0], end)
+        blocks = {helper: code.append_basic_block() for helper in dict.fromkeys(helpers)}
+        for place, helper in enumerate(helpers):
+            cases.add_case(WORD(place), blocks[helper])
+        for helper, block in blocks.items():
+            code.position_at_end(block)
+            own_type, own_signature = typed(helper, signature.args[1:])
+            value = context.get_function(own_type, own_signature)(code, values[1:])
+            code.store(context.cast(code, value, own_signature.return_type, signature.return_type), result)
+            code.branch(end)
+        code.position_at_end(end)
+        return code.load(result)
+
+    declare(switch, signature_for, lower)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..jit import Kernel
+from ..jit import CHECKING, Kernel
 from . import cache
 from .forms import Form, form_of, settled, spelled
 
@@ -109,8 +109,9 @@ def _load(stored: bytes) -> Variant | None:
 
 
 def key_for(kernel: Kernel, arguments: Form) -> str:
-    checked = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
-    return cache.key_of(kernel.py_func, *_LAYOUTS, checked, spelled(arguments))
+    checks_bounds = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+    checks_steps = CHECKING and kernel.role == "driver"  # only drivers read that flag
+    return cache.key_of(kernel.py_func, *_LAYOUTS, checks_bounds, checks_steps, spelled(arguments))
 
 
 def _variant(kernel: Kernel, arguments: Form) -> Variant:
