@@ -4,7 +4,8 @@
 So one call solves a small graph, and a caller that wants limits, logs or Ctrl-C calls it again and again.
 """
 
-from .jit import driver, inline
+from .jit import CHECKING, driver, inline
+from .postconditions import check_step
 from .state import CHOOSE_START, DONE, MARK, Costs
 from .steps import do_part, parts_of
 from .team import share
@@ -48,8 +49,11 @@ def cut(space: Space, costs: Costs, budget: int, stops: int) -> int:
             work += part_work * (last - state.part) // state.threads if part_work else state.nodes // 8
             state.part = last
         if state.part == parts:
+            step = state.step
             state.step = before_start(space, costs) if state.step < CHOOSE_START else from_start(space, costs)
             state.part = 0
+            if CHECKING:
+                check_step(space, costs, step)
             if stops >> state.step & 1 or state.needed_bytes > space.memory.size:
                 break
     state.in_slice = False

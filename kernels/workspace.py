@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT32, UNSIGNED, Choice, Column, driver, inline
-from .machine import viewed
+from .jit import CHECKING, FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT32, UNSIGNED, Choice, Column, driver, inline
+from .machine import require, viewed
 from .simplex.counters import BLOCK, LANE
 from .simplex.layouts import MARKS, Network
 from .start.sweeps import Lattice16, padded
@@ -32,11 +32,15 @@ class Space(NamedTuple):
 
 @inline
 def part_of(column: Column, start: int, stop: int) -> Column:
+    if CHECKING:
+        require(0 <= start <= stop <= column.size, "a part lies within its column", stop)
     return Column(column.address + start * (column.kind % UNSIGNED), stop - start, column.kind)
 
 
 @inline
 def carved(space: Space, start: int, size: int, kind: int) -> Column:
+    if CHECKING:
+        require(0 <= start <= start + size * (kind % UNSIGNED) <= space.memory.size, "a view lies in memory", start)
     return Column(space.memory.address + start, size, kind)
 
 

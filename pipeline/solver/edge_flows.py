@@ -76,6 +76,7 @@ def maximum_flow(graph: Graph, in_place: bool = False) -> EdgeFlows:
         export.add_capacities(returns.net, pairs.tail, arcs, *capacities(part, pairs))
     state.mirrored = state.thesis = state.guessed = False  # a guess would make deficits of its own
     state.part, state.label, state.alone, state.step, state.max_pivots = 0, 1, True, PLANT, INT64_MAX
+    returns.workspace.costs = returns.workspace.costs._replace(cost0=flow[:0])  # it holds them no longer
     returns.workspace.run_to(MARK, phase="finding flows")
     for part, back in returns.flow_blocks(capacities):
         flow[part] -= ways[part] * back
