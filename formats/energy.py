@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import evaluate, sums
-from ..kernels.survey import UNFIT, survey
+from ..kernels.spans import UNFIT, scan_columns
 from .arrays import (
     Number,
     Precision,
@@ -30,8 +30,8 @@ from .limits import check_size, require_memory
 from .progress import steps
 
 NO_IDS = np.empty(0, np.int32)
-MIN_SHARED_SURVEY = 1 << 20  # items, from which several cores check them
-_survey: Any = survey
+MIN_SHARED_SCAN = 1 << 20  # items, from which several cores check them
+_scan_columns: Any = scan_columns
 
 
 class Pairs(NamedTuple):
@@ -70,10 +70,10 @@ def _require_columns(**columns: np.ndarray) -> None:
         raise InputError(f"expected flat arrays of one length, but {found}")
 
 
-def _survey_in_blocks(*columns: np.ndarray) -> Any:
+def _scan_in_blocks(*columns: np.ndarray) -> Any:
     if (
         not all(column.flags.c_contiguous for column in columns)
-        or _survey.latest(*[each[:0] for each in columns], 0) is NotImplemented
+        or _scan_columns.latest(*[each[:0] for each in columns], 0) is NotImplemented
     ):
         return NotImplemented
     flat, total = [column.reshape(-1) for column in columns], columns[0].size + columns[4].size
@@ -83,7 +83,7 @@ def _survey_in_blocks(*columns: np.ndarray) -> Any:
 
     def of_block(part: slice) -> Any:
         own = (column[column.size * part.start // total : column.size * part.stop // total] for column in flat)
-        return _survey(*own, columns[0].size)
+        return _scan_columns(*own, columns[0].size)
 
     kinds, *blocks = zip(*map_blocks(of_block, total, "checking"), strict=True)
     return min(kinds), *(
@@ -257,10 +257,10 @@ class Energy:
     def _share(self, cost0: np.ndarray, cost1: np.ndarray, edges: Pairs | Planes) -> bool:
         """Take columns of capacities as they are, unless they need converting or hold a fault."""
         columns = (NO_IDS, NO_IDS, edges[1], edges[2]) if isinstance(edges, Planes) else edges[:4]
-        if cost0.size + columns[2].size < MIN_SHARED_SURVEY:
-            found = _survey.latest(cost0, cost1, *columns, cost0.size)
+        if cost0.size + columns[2].size < MIN_SHARED_SCAN:
+            found = _scan_columns.latest(cost0, cost1, *columns, cost0.size)
         else:
-            found = _survey_in_blocks(cost0, cost1, *columns)
+            found = _scan_in_blocks(cost0, cost1, *columns)
         if found is NotImplemented or found[0] == UNFIT:
             return False
         self.cost0, self.cost1, (self.node_range, self.edge_range) = cost0, cost1, found[found[0]]
@@ -278,7 +278,7 @@ class Energy:
         else:
             check_size(cost0.size, edges.tail.size)
             edges = Pairs(*(ends := unify(edges[:2], False, "edges")), *costs)
-        _survey(*[NO_IDS] * 6, 0)  # loads it
+        _scan_columns(*[NO_IDS] * 6, 0)  # loads it
         if not self._share(cost0, cost1, edges):
             cost_range((cost0, cost1), "node")
             for edge in (first_outside(end, cost0.size) for end in ends):

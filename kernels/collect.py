@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import FLOATING, driver, inline, kernel, wide
 from .machine import at
-from .survey import float_span, integer_span
+from .spans import float_span, integer_span
 
 NO_NODE = -1  # an id that edges and terminal edges skip
 
@@ -22,7 +22,7 @@ def scan_ids(ids: np.ndarray) -> tuple[int, int, bool]:
 
 
 @driver
-def survey_ids(ids: Any) -> tuple[int, int, bool]:
+def span_of_ids(ids: Any) -> tuple[int, int, bool]:
     """The least and the greatest id, and whether they count up one by one."""
     return scan_ids(ids) if ids.size else (0, -1, False)
 
@@ -46,7 +46,7 @@ def span_of(values: Any) -> tuple[float, float]:
 @driver
 def add_modest_terminals(held: Any, ids: Any, source: Any, sink: Any, nodes: int, limit: float) -> tuple[float, float]:
     """Returns bounds on what a node gains. If an id or a size asks for care, it adds nothing, and they are NaN."""
-    least, greatest, counts_up = survey_ids(ids)
+    least, greatest, counts_up = span_of_ids(ids)
     (low, high), (other_low, other_high), repeats = span_of(source), span_of(sink), 1 if counts_up else ids.size
     if not (
         0 <= least <= greatest < nodes and -limit < low and -limit < other_low and high < limit and other_high < limit

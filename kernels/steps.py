@@ -4,14 +4,14 @@ Blocks are independent, unless the step is serial. A band also writes to the nod
 before the odd ones. A lane works for a budget, and its step is resumed for the lanes that are unfinished.
 """
 
-from . import build, check, scan
+from . import fill, pricing, scan
 from .jit import Column, driver, inline
 from .machine import viewed
 from .rounding import scale_of
-from .simplex import level, ties
+from .simplex import basis, level, ties
 from .simplex.counters import BLOCK, Counters
 from .simplex.layouts import MARKS
-from .start import basis, leaves, shorten, sweeps, widest
+from .sources import diffusion, leaves, short_copy, widest
 from .state import (
     ADOPT_SWEEPS,
     CHECK,
@@ -137,7 +137,7 @@ def fill_nodes(space: Space, costs: Costs, start: int, stop: int) -> None:
     if state.degree:
         fill_bytes(part_of(values, start * stride, stop * stride), 0)
     zero, one = node_costs(costs, state.mirrored != 0, start, stop)
-    build.fill_excess(excesses(space, start), stride, zero, one, scale_of(state, state.node_limit))
+    fill.fill_excess(excesses(space, start), stride, zero, one, scale_of(state, state.node_limit))
     onward, back = (costs.backward, costs.forward) if state.mirrored else (costs.forward, costs.backward)
     offsets, scale = viewed(offsets_of(space), WORDS), scale_of(state, state.edge_limit)
     for plane in range(costs.offsets.size):
@@ -145,11 +145,11 @@ def fill_nodes(space: Space, costs: Costs, start: int, stop: int) -> None:
         while offsets[arc] != offset:
             arc += 1
         slots = part_of(values, start * stride + arc, values.size)
-        build.add_plane(slots, stride, part_of(onward, cells + start, cells + stop), scale)
+        fill.add_plane(slots, stride, part_of(onward, cells + start, cells + stop), scale)
         first = max(start, offset)
         if first < stop:
             slots = part_of(values, first * stride + state.degree - 1 - arc, values.size)
-            build.add_plane(slots, stride, part_of(back, cells + first - offset, cells + stop - offset), scale)
+            fill.add_plane(slots, stride, part_of(back, cells + first - offset, cells + stop - offset), scale)
 
 
 @inline
@@ -163,7 +163,7 @@ def fill_lattice_edges(space: Space, costs: Costs, number: int, budget: int) -> 
         if block.first_node < stop and start <= block.last_node:
             edges = listed(costs, state.mirrored != 0, block_range(lane.cursor, costs.tail.size))
             scale, every = scale_of(state, state.edge_limit), start <= block.first_node and block.last_node < stop
-            if build.add_edges(net.values, state.degree, arc_table_of(space), edges, scale, (start, stop), every):
+            if fill.add_edges(net.values, state.degree, arc_table_of(space), edges, scale, (start, stop), every):
                 state.repeats = True
             budget -= BLOCK // CHEAP_VISITS
         lane.cursor += 1
@@ -175,8 +175,8 @@ def build_part(space: Space, costs: Costs, part: int, budget: int) -> None:
     state = space.state
     if state.step == FILL_NODES:
         start, stop = block_range(part, state.nodes)
-        for tile in range(start, stop, sweeps.TILE):
-            fill_nodes(space, costs, tile, min(tile + sweeps.TILE, stop))
+        for tile in range(start, stop, diffusion.TILE):
+            fill_nodes(space, costs, tile, min(tile + diffusion.TILE, stop))
     elif state.degree:
         fill_lattice_edges(space, costs, part, budget)
     else:
@@ -184,7 +184,7 @@ def build_part(space: Space, costs: Costs, part: int, budget: int) -> None:
             stored_network(space),
             listed(costs, state.mirrored != 0, next_half_range(space, costs, part, budget)),
         )
-        build.fill_arcs(
+        fill.fill_arcs(
             net.values, net.ends, cursors_of(space, part), edges, scale_of(state, state.edge_limit), 1 - 2 * part
         )
 
@@ -211,14 +211,14 @@ def guess_part(space: Space, part: int, budget: int) -> None:
         leaves.peel(net, labels, state.label, state.mirrored, lanes_of(space)[0], budget)
     elif state.step == LOAD_SWEEPS:
         start, stop = block_range(part, state.nodes)
-        shorten.load(net, lattice, shorten.units_for(state.sweep_exponent), start, stop)
+        short_copy.load(net, lattice, short_copy.units_for(state.sweep_exponent), start, stop)
     elif state.step == SWEEP:
         start, stop = band_range(state, part)
         block = blocks_of(space)[part]
-        block.border, block.open_border = sweeps.sweep(lattice, start, stop, SWEEPS_PER_BATCH, state.sweeps == 0)
+        block.border, block.open_border = diffusion.sweep(lattice, start, stop, SWEEPS_PER_BATCH, state.sweeps == 0)
     else:
         start, stop = block_range(part, state.nodes)
-        shorten.adopt(net, lattice, shorten.units_for(state.sweep_exponent), labels, state.mirrored, start, stop)
+        short_copy.adopt(net, lattice, short_copy.units_for(state.sweep_exponent), labels, state.mirrored, start, stop)
 
 
 @inline
@@ -269,7 +269,7 @@ def pivot_part(space: Space, slab: int, budget: int) -> None:
 def bound_part(space: Space, costs: Costs, part: int) -> None:
     state, (start, stop) = space.state, block_range(part, space.state.nodes)
     (zero, one), scale = node_costs(costs, state.mirrored != 0, start, stop), scale_of(state, state.node_limit)
-    check.bound_nodes(blocks_of(space)[part], excesses(space, start), state.degree + 1, zero, one, scale)
+    pricing.bound_nodes(blocks_of(space)[part], excesses(space, start), state.degree + 1, zero, one, scale)
 
 
 @driver
@@ -277,7 +277,7 @@ def sum_bound(space: Space, costs: Costs, first: int, last: int) -> None:
     """For a bound before the optimum. The state's totals are right once the last block is done."""
     for part in range(first, last):
         bound_part(space, costs, part)
-    check.sum_blocks(space.state, blocks_of(space))
+    pricing.sum_blocks(space.state, blocks_of(space))
 
 
 @inline
@@ -286,7 +286,7 @@ def pay(space: Space, costs: Costs, part: int) -> None:
     block.paid_first = block.paid_second = block.paid_size = 0.0
     if part < state.node_blocks:
         start, stop = block_range(part, state.nodes)
-        check.pay_nodes(
+        pricing.pay_nodes(
             block, part_of(labels, start, stop), part_of(costs.cost0, start, stop), part_of(costs.cost1, start, stop)
         )
     elif costs.offsets.size:
@@ -299,11 +299,11 @@ def pay(space: Space, costs: Costs, part: int) -> None:
                     part_of(costs.forward, cells + start, cells + last),
                     part_of(costs.backward, cells + start, cells + last),
                 )
-                check.pay_plane(
+                pricing.pay_plane(
                     block, part_of(labels, start, last), part_of(labels, start + offset, last + offset), onward, back
                 )
     else:
-        check.pay_edges(block, labels, listed(costs, False, block_range(part - state.node_blocks, costs.tail.size)))
+        pricing.pay_edges(block, labels, listed(costs, False, block_range(part - state.node_blocks, costs.tail.size)))
 
 
 @driver

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from . import build, check, layout, scan
+from . import fill, lattice, pricing, scan
 from .jit import FLOATING, INT64, driver, inline, wide
 from .machine import viewed
 from .rounding import INT32_MAX, choose_rounding, fits, load_of
-from .simplex import ties
+from .simplex import seams, ties
 from .simplex.counters import BLOCK
 from .simplex.layouts import FINAL, NONE
-from .start import forecast, leaves, progress, seams, shorten, widest
+from .sources import forecast, leaves, progress, short_copy, widest
 from .state import (
     ADOPT_SWEEPS,
     ALLOCATE,
@@ -82,10 +82,10 @@ def begin(space: Space, costs: Costs) -> int:
         offsets = viewed(carved(space, 0, MAX_DEGREE, INT64), WORDS)
         for plane in range(planes):
             offsets[plane] = viewed(costs.offsets, WORDS)[plane]
-        layout.arrange_offsets(state, space.tuning, offsets, planes)
+        lattice.arrange_offsets(state, space.tuning, offsets, planes)
         state.max_degree = 2 * planes
         return skip_scan(space, costs)
-    if state.thesis or not layout.suits_lattice(space.tuning, 1, state.nodes, costs.tail.size):
+    if state.thesis or not lattice.suits_lattice(space.tuning, 1, state.nodes, costs.tail.size):
         return COUNT_ARCS
     fill_bytes(labels_of(space), 0)
     return FIND_OFFSETS
@@ -116,9 +116,9 @@ def choose_numbers(space: Space) -> int:
 def choose_layout(space: Space, costs: Costs) -> int:
     state, offsets = space.state, carved(space, 0, MAX_DEGREE, INT64)
     planes = MAX_DEGREE if state.irregular else scan.list_offsets(labels_of(space), offsets)
-    if not layout.suits_lattice(space.tuning, planes, state.nodes, costs.tail.size):
+    if not lattice.suits_lattice(space.tuning, planes, state.nodes, costs.tail.size):
         return COUNT_ARCS
-    layout.arrange_offsets(state, space.tuning, viewed(offsets, WORDS), planes)
+    lattice.arrange_offsets(state, space.tuning, viewed(offsets, WORDS), planes)
     state.max_degree = 2 * planes
     return skip_scan(space, costs)
 
@@ -159,9 +159,9 @@ def prepare_build(space: Space, costs: Costs) -> int:
     state.mirrored = state.label == 0 and not state.thesis
     fill_bytes(part_of(net.values, net.values.size - state.degree - 1, net.values.size), 0)
     if not state.degree:
-        build.place_arcs(net.first, cursors_of(space, 0), cursors_of(space, 1))
+        fill.place_arcs(net.first, cursors_of(space, 0), cursors_of(space, 1))
     elif costs.tail.size:
-        fill_bytes(arc_table_of(space), build.NO_ARC)
+        fill_bytes(arc_table_of(space), fill.NO_ARC)
         for arc in range(state.degree // 2 - state.planes, state.degree // 2 + state.planes):
             viewed(arc_table_of(space), BYTES)[state.nodes + viewed(net.offsets, WORDS)[arc]] = arc
     return FILL_NODES
@@ -178,7 +178,7 @@ def choose_label(space: Space, costs: Costs) -> int:
     state, values = space.state, bottlenecks_of(space)
     if state.needed_bytes > space.memory.size:
         return ALLOCATE
-    layout.divide_into_bands(state, space.tuning)
+    lattice.divide_into_bands(state, space.tuning)
     capacity, lead = forecast.typical_capacity(costs.forward, costs.backward), 0.0
     if state.degree:
         lead, state.dense = forecast.sample_terminals(costs.cost0, costs.cost1, capacity * state.degree)
@@ -265,7 +265,7 @@ def choose_start(space: Space, costs: Costs) -> int:
         return PEEL
     if not state.degree:
         return PLANT
-    state.sweep_exponent, state.sweeps = shorten.choose_exponent(net, samples), 0
+    state.sweep_exponent, state.sweeps = short_copy.choose_exponent(net, samples), 0
     state.earlier_open_border = -1
     return LOAD_SWEEPS
 
@@ -290,7 +290,7 @@ def after_plant(space: Space) -> int:
     fill_bytes(stale_of(space), 1)
     fill_bytes(unsettled_of(space), 1)
     state.has_forest = state.second_label = False
-    state.slabs = layout.slab_count(state) if state.start_label == ANY_LABEL and not state.alone else 1
+    state.slabs = lattice.slab_count(state) if state.start_label == ANY_LABEL and not state.alone else 1
     for slab in range(state.slabs):
         lanes[slab].start, lanes[slab].stop = state.nodes * slab // state.slabs, state.nodes * (slab + 1) // state.slabs
     return SATURATE if state.guessed else OPEN
@@ -356,8 +356,8 @@ def from_start(space: Space, costs: Costs) -> int:
     if step == MARK_BACK:
         ties.states_to_labels(part_of(labels_of(space), 0, state.nodes), state.ties)
     if step == CHECK:
-        check.sum_blocks(state, blocks_of(space))
-        check.judge(state)
+        pricing.sum_blocks(state, blocks_of(space))
+        pricing.judge(state)
         state.pivots = lanes_of(space)[0].root_steps + lanes_of(space)[0].edge_steps
         fill_bytes(stale_of(space), 0)
     return step + 1

@@ -14,7 +14,7 @@ from .jit import CHECKING, FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT32, UN
 from .machine import require, viewed
 from .simplex.counters import BLOCK, LANE
 from .simplex.layouts import MARKS, Network
-from .start.sweeps import Lattice16, padded
+from .sources.diffusion import Lattice16, padded
 from .state import BLOCK_RECORD, Costs, State, Tuning
 
 MAX_DEGREE = 62  # a node's children are the bits of one integer

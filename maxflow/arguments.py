@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..formats.arrays import INT64_MAX, Number, as_costs, as_ids, frozen
 from ..formats.errors import InputError, warn
-from ..kernels.collect import NO_NODE, survey_ids
-from ..kernels.survey import float_span, integer_span
+from ..kernels.collect import NO_NODE, span_of_ids
+from ..kernels.spans import float_span, integer_span
 
 INT32, INT64, FLOAT64 = np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64)
 IDS = frozenset((INT32, INT64))
@@ -50,8 +50,8 @@ def integers(values: ArrayLike, what: str) -> np.ndarray:
 def node_ids(values: ArrayLike, nodes: int, least: int = NO_NODE) -> tuple[np.ndarray, int, bool]:
     """The ids, the least of them, and whether they count up one by one in C order."""
     ids = values if type(values) is np.ndarray and values.dtype is INT64 else integers(values, "node ids")
-    if (found := survey_ids.latest(ids)) is NotImplemented:  # type: ignore[attr-defined]
-        found = survey_ids(frozen(ids))
+    if (found := span_of_ids.latest(ids)) is NotImplemented:  # type: ignore[attr-defined]
+        found = span_of_ids(frozen(ids))
     low, high, counts_up = found
     if low < least or high >= nodes:
         raise GraphError(f"node {low if low < least else high} is not in the graph of {nodes}")

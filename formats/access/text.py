@@ -7,7 +7,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.reading import scan
+from ...kernels.reading import parse
 from ..arrays import Number, Precision
 from ..errors import InputError
 from ..limits import MAX_LINE_BYTES, format_bytes, require_memory
@@ -24,7 +24,7 @@ _LINE_BREAK = re.compile(rb"[\r\n]")
 ROWS_A_WRITE = 1 << 20
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines, the last one ended."""
 
     text: bytes
@@ -73,12 +73,12 @@ def _chunks(stream: Stream) -> Iterator[bytes]:
         yield decoder.decode(b"", final=True).encode()
 
 
-def blocks(stream: Stream, longest_line: int = MAX_LINE_BYTES) -> Iterator[Block]:
+def blocks(stream: Stream, longest_line: int = MAX_LINE_BYTES) -> Iterator[TextBlock]:
     line, rest = 1, b""
 
-    def block(text: bytes) -> Block:
+    def block(text: bytes) -> TextBlock:
         text = text if text.isascii() else _WIDE_BLANKS.sub(b" ", text)
-        return Block(text, line, scan.count_lines(np.frombuffer(text, np.uint8)))
+        return TextBlock(text, line, parse.count_lines(np.frombuffer(text, np.uint8)))
 
     for chunk in _chunks(stream):
         first_break = _LINE_BREAK.search(chunk)
@@ -109,15 +109,15 @@ def not_a_number(line: int, token: bytes, what: str) -> InputError:
     return InputError(f"line {line} has the {what} {shown(token)[1:].rstrip(chr(39))}, which is not a number; {remedy}")
 
 
-def new_tokens(block: Block, most: int) -> scan.Tokens:
-    return scan.Tokens(np.empty(len(block.text), np.uint8), np.zeros(most + 1, np.int32), np.empty(most, np.int64))
+def new_tokens(block: TextBlock, most: int) -> parse.Tokens:
+    return parse.Tokens(np.empty(len(block.text), np.uint8), np.zeros(most + 1, np.int32), np.empty(most, np.int64))
 
 
-def token_text(tokens: scan.Tokens, place: int) -> bytes:
+def token_text(tokens: parse.Tokens, place: int) -> bytes:
     return tokens.text[tokens.offsets[place] : tokens.offsets[place + 1]].tobytes()
 
 
-def parse_tokens(tokens: scan.Tokens, count: int, line_of: Callable[[int], int], what: str) -> np.ndarray:
+def parse_tokens(tokens: parse.Tokens, count: int, line_of: Callable[[int], int], what: str) -> np.ndarray:
     """The first `count` tokens as float64. NaN, and a number that overflows, are errors."""
     import pyarrow as pa
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from ..access.archives import Stream
-from ..access.text import Block, blocks, shown
+from ..access.text import TextBlock, blocks, shown
 from ..energy import Energy
 from ..errors import InputError, NotAnInstanceError
 from ..limits import MAX_LINE_BYTES
@@ -48,7 +48,7 @@ _MOST_BLOCKS_TO_TELL = 64
 _READERS: dict[str, type[RecordReader]] = {"thesis": ThesisReader, "dimacs": DimacsReader, "ibfs": IbfsReader}
 
 
-def _text_format(source: Iterator[Block], held: list[Block]) -> str:
+def _text_format(source: Iterator[TextBlock], held: list[TextBlock]) -> str:
     """Looks at as few blocks as it can, and leaves them in `held`."""
     started = has_problem_line = has_node_line = False
     for block in source:
@@ -82,7 +82,7 @@ def _text_format(source: Iterator[Block], held: list[Block]) -> str:
 
 
 def _text_reader(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:
-    held: list[Block] = []
+    held: list[TextBlock] = []
     is_uai = uai.PREAMBLE.search(stream.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe"))
     rest = blocks(stream, 1 << 30 if is_uai else MAX_LINE_BYTES)  # UAI has a line with a token for every variable
     name = _text_format(rest, held)

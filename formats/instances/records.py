@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.reading import scan
-from ..access.text import Block, Digits, new_tokens, parse_count, parse_tokens, shown, token_text
+from ...kernels.reading import parse
+from ..access.text import Digits, TextBlock, new_tokens, parse_count, parse_tokens, shown, token_text
 from ..arrays import EXACT_IN_FLOAT, to_float
 from ..cores import usable_cores
 from ..energy import Energy
@@ -54,7 +54,7 @@ class Scanned(NamedTuple):
     digits: Digits
 
 
-def _in_order(work: Callable[[Block], Scanned], blocks: Iterable[Block]) -> Iterator[Scanned]:
+def _in_order(work: Callable[[TextBlock], Scanned], blocks: Iterable[TextBlock]) -> Iterator[Scanned]:
     """`map`, with a few blocks scanned ahead on other threads if there are several."""
     blocks = iter(blocks)
     threads = min(MOST_THREADS, usable_cores())
@@ -106,14 +106,14 @@ class RecordReader(ABC):
             raise InputError(f"line {line} is {shown(b' '.join(words))}; expected one line '{self.problem_form}'")
         return parse_count(words[-2], line, "node count"), parse_count(words[-1], line, "arc count")
 
-    def _scan(self, block: Block) -> Scanned:
+    def _scan(self, block: TextBlock) -> Scanned:
         forms = [(form or "\0").split() for form in (self.node_form, self.edge_form)]
         layout = np.array([(ord(form[0]), max(0, len(form) - 2 - kind)) for kind, form in enumerate(forms)])
         hints = np.array([list(word[:HINT_LETTERS]) for word in self.hints], np.uint8).reshape(-1, HINT_LETTERS)
         most = len(block.text) // 4 + 1  # more than this many lines are not all records
         table = np.empty((2, len(forms[1]), min(block.lines, most)), np.int64)
         others, tokens = np.empty((block.lines, 3), np.int32), new_tokens(block, table.shape[2] * layout[:, 1].max())
-        *counts, strangers, count = scan.scan_records(
+        *counts, strangers, count = parse.scan_records(
             np.frombuffer(block.text, np.uint8), layout, hints, table, others, tokens
         )
         lines = [(block.first_line + line, block.text[start:end]) for line, start, end in others[:strangers].tolist()]
@@ -126,10 +126,10 @@ class RecordReader(ABC):
             )
             for kind, size in enumerate(counts)
         )
-        digits = Digits._make(scan.count_digits(tokens, count)) if count and self.declares_type else Digits()
+        digits = Digits._make(parse.count_digits(tokens, count)) if count and self.declares_type else Digits()
         return Scanned(nodes, edges, lines, digits)
 
-    def _with_tokens(self, table: np.ndarray, counts: list[int], tokens: scan.Tokens, count: int) -> np.ndarray:
+    def _with_tokens(self, table: np.ndarray, counts: list[int], tokens: parse.Tokens, count: int) -> np.ndarray:
         """The table with the other numbers put in: as floats, unless all are whole."""
         owners = tokens.owners[:count]
 
@@ -151,7 +151,7 @@ class RecordReader(ABC):
         costs.ravel()[owners] = numbers
         return costs
 
-    def _refuse_long_integers(self, tokens: scan.Tokens, huge: np.ndarray, line_of: Callable[[int], int]) -> None:
+    def _refuse_long_integers(self, tokens: parse.Tokens, huge: np.ndarray, line_of: Callable[[int], int]) -> None:
         marks = np.concatenate(
             ([0], np.cumsum(~np.isin(tokens.text[: tokens.offsets[huge[-1] + 1]], list(b"+-0123456789"))))
         )
@@ -167,10 +167,10 @@ class RecordReader(ABC):
             remedy = f"expected '{forms[0]}', with whole ids" if forms else f"it is no line of {self.name}"
             raise InputError(f"line {line} cannot be read: {shown(text)}; {remedy}{self.unsupported}")
 
-    def read(self, blocks: Iterable[Block]) -> Energy:
+    def read(self, blocks: Iterable[TextBlock]) -> Energy:
         held: list[Scanned] = []
 
-        def counted() -> Iterator[Block]:
+        def counted() -> Iterator[TextBlock]:
             for block in blocks:
                 self.last_line = block.first_line + block.lines - 1
                 yield block

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...kernels.reading import assemble, scan
+from ...kernels.reading import assemble, parse
 from ..access.archives import Stream, open_input
-from ..access.text import Block, Digits, new_tokens, parse_tokens
+from ..access.text import Digits, TextBlock, new_tokens, parse_tokens
 from ..arrays import Precision
 from ..energy import Energy, Pairs
 from ..errors import InfeasibleError, InputError, warn
@@ -31,7 +31,7 @@ _FAULTS = {
 }
 
 
-def _numbers(blocks: Iterable[Block]) -> tuple[np.ndarray, np.ndarray, Digits]:
+def _numbers(blocks: Iterable[TextBlock]) -> tuple[np.ndarray, np.ndarray, Digits]:
     """Every number after the first word, its line, and their digits."""
     digits = Digits()
     numbers, lines, count, started = [np.empty(0)], [np.empty(0, np.int64)], 0, False
@@ -41,10 +41,10 @@ def _numbers(blocks: Iterable[Block]) -> tuple[np.ndarray, np.ndarray, Digits]:
             text, started = block.text[: preamble.start()] + b" " + block.text[preamble.end() :], True
             block = block._replace(text=text)
         tokens = new_tokens(block, len(block.text) // 2)
-        size = scan.scan_tokens(np.frombuffer(block.text, np.uint8), tokens)
+        size = parse.scan_tokens(np.frombuffer(block.text, np.uint8), tokens)
         lines.append(tokens.owners[:size] + block.first_line)
         numbers.append(parse_tokens(tokens, size, lambda token: lines[-1][token], "entry"))
-        count, digits = count + size, digits.joined(Digits._make(scan.count_digits(tokens, size)))
+        count, digits = count + size, digits.joined(Digits._make(parse.count_digits(tokens, size)))
         require_memory(32 * count, "the instance")
     return np.concatenate(numbers), np.concatenate(lines), digits
 
@@ -63,7 +63,7 @@ def warn_of_evidence(stream: Stream, name: str) -> None:
         warn(f"{name}: this evidence is not applied; put it into the model, as a zero entry for each other label")
 
 
-def read_uai(blocks: Iterable[Block], source: str) -> Energy:
+def read_uai(blocks: Iterable[TextBlock], source: str) -> Energy:
     """Only its name tells that a file's entries are natural logarithms."""
     name = uncompressed_name(source)
     logarithms = name.lower().endswith(".lg")

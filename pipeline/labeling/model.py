@@ -26,8 +26,8 @@ from ...formats.normal import overflow_error
 from ...kernels import scan
 from ...kernels.labeling import model as kernels
 from ...kernels.labeling.move import Bounds
+from ...kernels.spans import float_span, integer_span
 from ...kernels.state import Block
-from ...kernels.survey import float_span, integer_span
 from ..simplex.problem import NO_OFFSETS, STORED_DEGREE
 from ..simplex.workspace import TUNING
 

@@ -14,7 +14,7 @@ from ...kernels import sums
 from ...kernels.labeling import descent as kernels
 from ...kernels.labeling.model import total_energy
 from ...kernels.labeling.move import NONE, Binary, Labels, Move, link_labels
-from ...kernels.layout import suits_lattice
+from ...kernels.lattice import suits_lattice
 from ...kernels.state import DONE, Costs
 from ..simplex import workspace
 from ..simplex.network import Graph

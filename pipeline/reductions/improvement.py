@@ -14,7 +14,7 @@ from ...formats.arrays import Number
 from ...formats.energy import Energy
 from ...formats.errors import warn
 from ...formats.normal import summed_pairs
-from ...kernels.check import TOLERANCE
+from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips
 from ..simplex.problem import prepare, require_energy
 from ..solver.engine import Engine

@@ -20,7 +20,7 @@ from ...formats.limits import require_memory
 from ...formats.normal import overflow_error
 from ...formats.progress import terminal_bar
 from ...formats.submodular import repaired
-from ...kernels.check import TOLERANCE
+from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.parametric import Groups, balance_group, split_groups
 from ...kernels.simplex.counters import Counters, Lane
 from ...kernels.state import ANY_LABEL, CHOOSE_START, MARK

@@ -18,7 +18,7 @@ from ...formats.errors import InfeasibleError
 from ...formats.limits import check_size
 from ...formats.submodular import has_repeats, is_normal, pair_groups, shortfalls
 from ...kernels import sums
-from ...kernels.check import TOLERANCE
+from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions import components
 from ..simplex.network import Graph
 from ..simplex.problem import require_energy

@@ -10,9 +10,9 @@ from ...formats.arrays import Number
 from ...formats.energy import Pairs
 from ...formats.lazy import cached_property
 from ...formats.limits import solve_memory
-from ...kernels import build
-from ...kernels.check import EPSILON, PLAIN_ERROR
+from ...kernels import fill
 from ...kernels.jit import Fixed
+from ...kernels.pricing import EPSILON, PLAIN_ERROR
 from ...kernels.rounding import scale_of
 from ...kernels.simplex import export
 from ...kernels.simplex.counters import LANE
@@ -111,7 +111,7 @@ class Graph:
     def given_excess(self, nodes: np.ndarray | slice) -> np.ndarray:
         """Under zero flow, in units."""
         zero, one = self.problem.network.cost0[nodes], self.problem.network.cost1[nodes]
-        build.fill_excess(
+        fill.fill_excess(
             units := np.empty(zero.size, np.int64), 1, zero, one, scale_of(self.state, self.state.node_limit)
         )
         return units
@@ -119,7 +119,7 @@ class Graph:
     def capacities(self, costs: np.ndarray) -> np.ndarray:
         """In units."""
         units = np.zeros(costs.shape, np.int64)
-        build.add_plane(units.reshape(-1), 1, costs.ravel(), scale_of(self.state, self.state.edge_limit))
+        fill.add_plane(units.reshape(-1), 1, costs.ravel(), scale_of(self.state, self.state.edge_limit))
         return units
 
     def stored_excess(self) -> np.ndarray:

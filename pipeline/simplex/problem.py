@@ -8,7 +8,7 @@ import numpy as np
 from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError
 from ...formats.normal import NormalForm, normal_form
-from ...kernels.layout import DEGREES, suits_lattice
+from ...kernels.lattice import DEGREES, suits_lattice
 from ...kernels.state import Costs
 from . import hard
 from .workspace import TUNING

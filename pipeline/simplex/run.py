@@ -8,7 +8,7 @@ import numpy as np
 from ...formats.arrays import Number
 from ...formats.errors import InputError
 from ...formats.progress import steps
-from ...kernels import check, sums
+from ...kernels import pricing, sums
 from ...kernels.simplex import restore, thesis
 from ...kernels.simplex.counters import BLOCK, Counters, Lane
 from ...kernels.simplex.heap import new_heap
@@ -149,7 +149,7 @@ class Simplex:
         offset = sums.value(cheaper, form.shift) + energy.constant
         if self.state.integer:
             return Worth(offset, graph.unit, 0.0, 0.0)
-        error = graph.relative_error * (form.moved + cheaper[2]) + check.EPSILON * abs(energy.constant)
+        error = graph.relative_error * (form.moved + cheaper[2]) + pricing.EPSILON * abs(energy.constant)
         return Worth(offset, graph.unit, error, graph.relative_error)
 
     def origin(self) -> Origin:
@@ -157,7 +157,7 @@ class Simplex:
             state, view, gap = self.state, self.graph.working_view, sums.zero(True)
             for part in steps(state.node_blocks, "summing", BLOCK):
                 sum_bound(self.workspace.space, self.workspace.costs, part.start, part.stop)
-                gap = check.add_gap(gap, view, part.start * BLOCK, min(part.stop * BLOCK, state.nodes))
+                gap = pricing.add_gap(gap, view, part.start * BLOCK, min(part.stop * BLOCK, state.nodes))
             flow, (fall, rise) = int(sums.value((state.filled_high, state.filled_low))), self.moved()
             self._origin = Origin(self._worth(), flow + int(sums.value(gap)) + fall, flow - self._overloads() - rise)
         return self._origin
@@ -166,8 +166,8 @@ class Simplex:
         """What the labels pay on the edges between slabs, beyond the flow there."""
         total, view, reach = sums.zero(True), self.graph.working_view, self.state.reach
         for start, stop in self.graph.lanes[["start", "stop"]].tolist() if self.state.slabs > 1 else ():
-            total = check.add_open_cut(total, view, start, middle := min(stop, start + reach))
-            total = check.add_open_cut(total, view, max(middle, stop - reach), stop)
+            total = pricing.add_open_cut(total, view, start, middle := min(stop, start + reach))
+            total = pricing.add_open_cut(total, view, max(middle, stop - reach), stop)
         return int(sums.value(total))
 
     def bounds(self) -> tuple[Number, Number]:

@@ -8,7 +8,7 @@ from ...formats.arrays import INT64_MAX, Number
 from ...formats.energy import Pairs
 from ...formats.exact import Exact, exact
 from ...formats.progress import steps
-from ...kernels.check import EPSILON
+from ...kernels.pricing import EPSILON
 from ...kernels.simplex import export
 from ...kernels.state import MARK, PLANT
 from ..simplex.network import Graph

@@ -11,7 +11,7 @@ import numpy as np
 from ...formats.arrays import Number
 from ...formats.normal import overflow_error, residual_form
 from ...kernels import sums
-from ...kernels.check import TOLERANCE, error_bound, is_proved
+from ...kernels.pricing import TOLERANCE, error_bound, is_proved
 from ...kernels.state import DONE, State
 from ..simplex.network import Graph
 from ..simplex.problem import Problem, costs_of

@@ -17,7 +17,7 @@ from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError, naming
 from ...formats.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
 from ...formats.limits import require_memory
-from ...kernels.layout import DEGREES
+from ...kernels.lattice import DEGREES
 from ...kernels.stack import Answers, cut_grids
 from ...kernels.state import Costs
 from ..simplex import workspace

@@ -22,13 +22,13 @@ from .timing import heading, require, row, times
 NEVER = 10**12
 # Each constant's file, and the value with which it has no effect.
 CONSTANTS = {
-    "NODES_PER_OPEN_EDGE": ("kernels/start/progress.py", 10**6),
-    "BARE_FACTOR": ("kernels/start/progress.py", 1),
-    "STALLED": ("kernels/start/progress.py", 10**6),
-    "NOISE": ("kernels/start/sweeps.py", 0),
-    "EXCESS_BITS": ("kernels/start/shorten.py", 99),
+    "NODES_PER_OPEN_EDGE": ("kernels/sources/progress.py", 10**6),
+    "BARE_FACTOR": ("kernels/sources/progress.py", 1),
+    "STALLED": ("kernels/sources/progress.py", 10**6),
+    "NOISE": ("kernels/sources/diffusion.py", 0),
+    "EXCESS_BITS": ("kernels/sources/short_copy.py", 99),
     "MAX_OPEN_BORDER": ("kernels/transitions.py", 1),
-    "EDGES_AHEAD": ("kernels/build.py", 0),
+    "EDGES_AHEAD": ("kernels/fill.py", 0),
     "SINGLE_RELABELS": ("kernels/simplex/level.py", 0),
     "min_band_nodes": ("pipeline/simplex/workspace.py", 0),
     "ITEMS_PER_THREAD": ("pipeline/simplex/workspace.py", 1),

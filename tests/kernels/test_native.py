@@ -11,19 +11,19 @@ import numpy as np
 import pytest
 from commands import run
 
-from pivotcut.kernels import collect, scan, survey
+from pivotcut.kernels import collect, scan, spans
 from pivotcut.kernels.native import cache, compiler, forms, loader
-from pivotcut.kernels.start import sweeps
+from pivotcut.kernels.sources import diffusion
 
 PROGRAM = """
 import sys, numpy as np
-from pivotcut.kernels import collect, survey
-print(survey.integer_span(np.array([3, -2])), survey.float_span(np.array([0.5])), collect.survey_ids(np.arange(3)))
+from pivotcut.kernels import collect, spans
+print(spans.integer_span(np.array([3, -2])), spans.float_span(np.array([0.5])), collect.span_of_ids(np.arange(3)))
 print("numba" in sys.modules)
 """
 ANSWER = "(-2, 3) (0.0, 0.5) (0, 2, True)"
 SHORTS = np.zeros(64, np.int16)
-VECTOR_KERNELS = {sweeps.even_out_far: (SHORTS, 32, SHORTS, SHORTS), sweeps.even_out_pairs: (SHORTS,) * 3}
+VECTOR_KERNELS = {diffusion.even_out_far: (SHORTS, 32, SHORTS, SHORTS), diffusion.even_out_pairs: (SHORTS,) * 3}
 
 
 def python(program, **environment):
@@ -57,7 +57,7 @@ def test_a_bounds_check_reaches_python_through_a_call_between_kernels(tmp_path):
 
 
 def test_an_entry_takes_only_the_types_and_layouts_that_it_was_made_for():
-    kernel, values = survey.integer_span, np.array([3, -2, 9, 1])
+    kernel, values = spans.integer_span, np.array([3, -2, 9, 1])
     assert kernel(values) == (-2, 9) and type(entry := kernel.latest) is type(len)
     shifted = np.frombuffer(bytearray(b"." + values.tobytes()), int, offset=1)
     for other in (values[::2], *(values.astype(kind) for kind in ("i4", "u8", ">i8")), values[None], shifted, 3, None):
@@ -70,8 +70,8 @@ def test_an_entry_takes_only_the_types_and_layouts_that_it_was_made_for():
 
 def test_a_driver_is_one_variant_that_finds_a_callee_for_each_type():
     for kind in (np.int64, np.int32, np.int64):
-        assert collect.survey_ids(np.array([[4, 5], [6, 7]], kind)) == (4, 7, True)
-    assert len(collect.survey_ids.entries) == 1 and collect.survey_ids.latest(np.zeros(2, "M8[s]")) is NotImplemented
+        assert collect.span_of_ids(np.array([[4, 5], [6, 7]], kind)) == (4, 7, True)
+    assert len(collect.span_of_ids.entries) == 1 and collect.span_of_ids.latest(np.zeros(2, "M8[s]")) is NotImplemented
 
 
 def test_a_callee_that_cannot_be_loaded_leaves_a_solver_that_starts_again():
@@ -99,7 +99,7 @@ def stored_code(kernel, arguments):
 
 
 def test_code_for_another_processor_is_not_run():
-    assert loader._load(b"some-future-feature " + stored_code(survey.integer_span, (np.arange(3),))) is None
+    assert loader._load(b"some-future-feature " + stored_code(spans.integer_span, (np.arange(3),))) is None
 
 
 @pytest.mark.skipif(
@@ -125,14 +125,14 @@ def test_the_sweeps_compile_for_other_processors(triple, processor, instruction)
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, opt=3, jit=True)
     except RuntimeError:
         pytest.skip(f"this LLVM cannot compile for {triple}")
-    arguments = forms.form_of(VECTOR_KERNELS[sweeps.even_out_far], False)
+    arguments = forms.form_of(VECTOR_KERNELS[diffusion.even_out_far], False)
     assert re.search(
-        instruction, machine.emit_assembly(compiler.optimized_module(sweeps.even_out_far, arguments, "far", machine))
+        instruction, machine.emit_assembly(compiler.optimized_module(diffusion.even_out_far, arguments, "far", machine))
     )
 
 
 def test_sweeps_without_avx2_move_the_same_flows(monkeypatch):
-    rng, kernel = np.random.default_rng(0), sweeps.even_out_far
+    rng, kernel = np.random.default_rng(0), diffusion.even_out_far
     first = [
         rng.integers(-9999, 9999, 600).astype(np.int16),
         70,

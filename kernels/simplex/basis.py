@@ -8,9 +8,9 @@ import numpy as np
 
 from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at, lowest_bit, stack_array
-from ..simplex.counters import BLOCK, Lane
-from ..simplex.forest import attach, detach, has_children, parent_arc
-from ..simplex.layouts import (
+from .counters import BLOCK, Lane
+from .forest import attach, detach, has_children, parent_arc
+from .layouts import (
     CURRENT_ARC,
     FINAL,
     MARKS,
@@ -25,7 +25,7 @@ from ..simplex.layouts import (
     residual_back,
     reverse,
 )
-from ..simplex.level import POPULATION, clear_buckets, enqueue
+from .level import POPULATION, clear_buckets, enqueue
 
 STRETCH = 512
 FLAG_WORDS, WORDS = STRETCH // 8 + 1, np.dtype(np.int64)

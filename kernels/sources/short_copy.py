@@ -12,7 +12,7 @@ from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at, stack_array
 from ..rounding import bits_of
 from ..simplex.layouts import Network, excess, residual
-from .sweeps import NOISE, SHORTS, Lattice16, edges_of
+from .diffusion import NOISE, SHORTS, Lattice16, edges_of
 
 TYPICAL_BITS = 9  # of an ordinary capacity
 EXCESS_BITS = 2

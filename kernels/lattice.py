@@ -4,7 +4,7 @@ import numpy as np
 
 from .jit import inline
 from .simplex.counters import BLOCK
-from .start.sweeps import TILE
+from .sources.diffusion import TILE
 from .state import State, Tuning
 
 # Each degree is code of its own, so a lattice is padded to one of these.

@@ -2,7 +2,7 @@
 
 from ..jit import scalar_kernel
 from ..machine import at
-from ..simplex.layouts import FINAL, Network, arc_range, excess, head, residual
+from .layouts import FINAL, Network, arc_range, excess, head, residual
 
 
 @scalar_kernel

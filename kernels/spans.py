@@ -60,7 +60,7 @@ def float_range(first: Column, second: Column) -> tuple[float, float]:
 
 
 @driver
-def survey(cost0: Any, cost1: Any, tail: Any, head: Any, forward: Any, backward: Any, nodes: int) -> Any:
+def scan_columns(cost0: Any, cost1: Any, tail: Any, head: Any, forward: Any, backward: Any, nodes: int) -> Any:
     """Whether the columns can be shared, and the ranges of node and edge costs as integers and as floats."""
     integers, floats = ((0, 0), (0, 0)), ((0.0, 0.0), (0.0, 0.0))
     alike = are_alike(cost0, cost1) and are_alike(tail, head) and are_alike(forward, backward)

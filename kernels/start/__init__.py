@@ -1,1 +1,0 @@
-"""The start: sources of labels and flow, and the passes that make a basis of them."""
