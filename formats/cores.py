@@ -1,19 +1,19 @@
 """How many cores there are to use, and work that is shared among them."""
 
+import _thread
 import contextlib
 import itertools
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from . import progress
 from .limits import cpu_quota
 
 T = TypeVar("T")
-MOST_SHARES = 4  # a pass over columns is bound by memory, and gains nothing from more
+MAX_SHARES = 4  # a pass over columns is bound by memory, and gains nothing from more
 _core_limit: ContextVar[int] = ContextVar("core_limit", default=1 << 30)
 
 
@@ -39,44 +39,81 @@ class _Abandoned(Exception):
     """Ends a job at its next step, once another has failed."""
 
 
+class _Helper(Generic[T]):
+    """A job on a thread of its own.
+
+    `threading.Thread` will not do: if Ctrl-C interrupts its `start` or its `join`, nobody can tell whether it runs.
+    """
+
+    result: T
+
+    def __init__(self, job: Callable[[], T], errors: list[BaseException], halt: Callable[[], object]) -> None:
+        self.job = job
+        self.errors = errors  # of all jobs
+        self.halt = halt
+        self.thread: list[int] = []  # its id, once it has been started
+        self.has_ended = False
+        self.running = _thread.allocate_lock()
+        self.running.acquire()
+
+    def _heed_errors(self, *step: object) -> None:
+        if self.errors:
+            raise _Abandoned
+
+    def _work(self) -> None:
+        try:
+            with limited_cores(1), progress.reporting(self._heed_errors):
+                self.result = self.job()
+        except BaseException as error:
+            self.errors.append(error)
+            self.halt()
+        finally:
+            self.has_ended = True
+            self.running.release()
+
+    def start(self) -> None:
+        """One call into C both starts the thread and notes that, so no signal handler can come between the two."""
+        with contextlib.suppress(RuntimeError):  # there is no memory for its stack
+            self.thread.extend(map(_thread.start_new_thread, [self._work], [()]))
+
+    def join(self) -> None:
+        """This may be interrupted and called again."""
+        while self.thread and not self.has_ended:
+            self.running.acquire()
+
+
 def side_by_side(jobs: Sequence[Callable[[], T]], halt: Callable[[], object] = lambda: None) -> list[T]:
-    """Do the first job on this thread and each other on its own. If one fails, `halt` is to end the rest."""
+    """Do the first job on this thread and each other on its own. However the call ends, those threads have ended.
+
+    `halt` is for jobs that only wait for work. It is called once the first job has ended, or any has failed.
+    """
     if len(jobs) == 1:
         return [jobs[0]()]
     errors: list[BaseException] = []
-    results: dict[int, T] = {}
-
-    def guarded(job: Callable[[], object]) -> None:
-        try:
-            job()
-        except BaseException as error:
-            errors.append(error)
-            halt()
-
-    def heed_errors(*step: object) -> None:
-        if errors:
-            raise _Abandoned
-
-    def do(place: int) -> None:
-        with limited_cores(1), progress.reporting(heed_errors) if place not in own else contextlib.nullcontext():
-            results[place] = jobs[place]()
-
-    helpers = [threading.Thread(target=guarded, args=(partial(do, at),), daemon=True) for at in range(1, len(jobs))]
-    own = [0]
-    for place, helper in enumerate(helpers, 1):
-        try:
+    helpers = [_Helper(job, errors, halt) for job in jobs[1:]]
+    try:
+        for helper in helpers:
             helper.start()
-        except RuntimeError:  # no room for its stack
-            own.append(place)
-    for place in own:
-        if not errors:
-            guarded(partial(do, place))
-    for helper in helpers:
-        while helper.is_alive():
-            guarded(helper.join)
+        with limited_cores(1):
+            first = jobs[0]()
+            halt()
+            for helper in helpers:
+                if not helper.thread:
+                    helper.result = helper.job()
+    except BaseException as error:
+        errors.append(error)
+    finally:
+        while True:
+            try:
+                halt()
+                for helper in helpers:
+                    helper.join()
+                break
+            except BaseException as error:  # Ctrl-C has to wait until the helpers have ended
+                errors.append(error)
     if errors:
         raise errors[0]
-    return [results[place] for place in range(len(jobs))]
+    return [first, *(helper.result for helper in helpers)]
 
 
 def equal_parts(total: int, count: int) -> list[slice]:
@@ -85,7 +122,7 @@ def equal_parts(total: int, count: int) -> list[slice]:
 
 def share_count(total: int) -> int:
     """How many cores a pass over so many items should have. Starting a thread costs about as much as a step."""
-    return 1 if total <= MOST_SHARES * progress.STEP else min(MOST_SHARES, usable_cores())
+    return 1 if total <= MAX_SHARES * progress.STEP else min(MAX_SHARES, usable_cores())
 
 
 def _map_shared(work: Callable[[slice], T], parts: list[slice], total: int, phase: str) -> list[T]:
@@ -98,9 +135,9 @@ def _map_shared(work: Callable[[slice], T], parts: list[slice], total: int, phas
 
 def map_blocks(work: Callable[[slice], T], total: int, phase: str) -> list[T]:
     """`work` on each block of `total` items, in order. The blocks, and so sums of them, do not depend on the cores."""
-    if total <= MOST_SHARES * progress.STEP:
+    if total <= MAX_SHARES * progress.STEP:
         return [work(slice(0, total))]
-    blocks = equal_parts(total, MOST_SHARES * -(-total // (MOST_SHARES * progress.STEP)))
+    blocks = equal_parts(total, MAX_SHARES * -(-total // (MAX_SHARES * progress.STEP)))
     return _map_shared(work, blocks, total, phase)
 
 
