@@ -24,9 +24,11 @@ R = TypeVar("R", bound=type[ctypes.Structure])
 
 # Whether drivers check each view against its buffer, and each step against its postcondition. It is compiled in.
 CHECKING = os.environ.get("PIVOTCUT_CHECK", "0") not in ("", "0")
+# Whether kernels run as Python, so that a debugger or a coverage tool can enter them. See native/interpreter.py.
+INTERPRETING = os.environ.get("PIVOTCUT_INTERPRET", "0") not in ("", "0")
 
-# What Numba has yet to be told of: kernels, helpers with the function that picks their body, and switches with their
-# helpers.
+# What Numba has yet to be told of. A kernel or an inline helper comes with None, any other helper with the function
+# that picks its body, and a switch with its helpers.
 undeclared: list[tuple[Callable[..., Any], Any]] = []
 
 _importing = threading.RLock()
@@ -97,7 +99,10 @@ class Kernel:
                 self.latest = entry
                 return result
         with _importing:
-            from .native.loader import entry_for
+            if INTERPRETING:
+                from .native.interpreter import entry_for
+            else:
+                from .native.loader import entry_for
         self.latest = entry = entry_for(self, arguments)
         self.entries.append(entry)
         if (result := entry(*arguments)) is NotImplemented:
@@ -134,7 +139,8 @@ def by_type(choose: Callable[..., Any]) -> Callable[[F], F]:
 
 
 def inline(function: F) -> F:
-    return by_type(lambda *types: function)(function)
+    undeclared.append((function, None))
+    return function
 
 
 def switch(helpers: Iterable[Callable[..., Any]]) -> Callable[..., Any]:

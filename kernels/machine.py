@@ -1,4 +1,7 @@
-"""What kernels need of the processor and Numba does not offer. `native/intrinsics.py` has their code."""
+"""What kernels need of the processor and Numba does not offer.
+
+`native/intrinsics.py` has their machine code, and `native/interpreter.py` the Python that stands in for it.
+"""
 
 from typing import Any
 

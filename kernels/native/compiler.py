@@ -80,8 +80,8 @@ def _translated(function: Callable[..., Any], kinds: tuple[Any, ...], returned: 
     return compiler.compile_extra(*contexts, function, kinds, returned, flags, {}, piece, _Pipeline)
 
 
-def _declare_helper(function: Callable[..., Any], chooser: Callable[..., Any]) -> None:
-    choose = functools.cache(chooser)  # which may make a new function each time
+def _declare_helper(function: Callable[..., Any], chooser: Callable[..., Any] | None) -> None:
+    choose = functools.cache(chooser or (lambda *kinds: function))  # a chooser may make a new function each time
 
     def lower(context: Any, code: Any, signature: Any, values: Any) -> Any:
         helper = _translated(choose(*signature.args), signature.args)
