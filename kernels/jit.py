@@ -19,6 +19,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from .native import stamps  # noqa: F401, since importing it notes the state of the source files
+
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound=type[ctypes.Structure])
 

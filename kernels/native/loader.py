@@ -114,18 +114,28 @@ def key_for(kernel: Kernel, arguments: Form) -> str:
     return cache.key_of(kernel.py_func, *_LAYOUTS, checks_bounds, checks_steps, spelled(arguments))
 
 
+def _stored_variant(key: str) -> Variant | None:
+    return next(filter(None, map(_load, cache.stored(key))), None)
+
+
+def _new_variant(kernel: Kernel, arguments: Form, key: str) -> Variant:
+    from .compiler import object_code
+
+    code = object_code(kernel, arguments, host_features())
+    if cache.matches_key(kernel.py_func):
+        cache.store(key, code)
+    variant = _load(code)
+    assert variant
+    return variant
+
+
 def _variant(kernel: Kernel, arguments: Form) -> Variant:
     key = key_for(kernel, arguments)
     with _lock:
         _engine()
-        if not (variant := _variants.get(key) or next(filter(None, map(_load, cache.stored(key))), None)):
-            from .compiler import object_code
-
-            cache.store(key, stored := object_code(kernel, arguments, host_features()))
-            variant = _load(stored)
-            assert variant
-        _variants[key] = variant
-    return variant
+        if key not in _variants:
+            _variants[key] = _stored_variant(key) or _new_variant(kernel, arguments, key)
+        return _variants[key]
 
 
 def loaded_keys() -> list[str]:

@@ -153,6 +153,7 @@ def test_the_digest_follows_every_form_of_import(tmp_path, monkeypatch):
     }
     sources |= {"inner/__init__": "", "inner/deep": "from ..last import y", "inner/other": "", "last": ""}
     monkeypatch.setattr(cache, "KERNELS", str(tmp_path))
+    monkeypatch.setattr(cache, "has_changed", lambda path: False)
     monkeypatch.setattr(cache, "_source", cache._source.__wrapped__)
 
     def digest(changed):
