@@ -92,8 +92,12 @@ def _declare_helper(function: Callable[..., Any], chooser: Callable[..., Any] | 
 
 
 def _declare_new_functions() -> None:
+    """Another thread's import may append to the list meanwhile, so entries are taken from its front.
+
+    An entry leaves the list only once it is declared, so that an interrupt loses none.
+    """
     while jit.undeclared:
-        function, choose = jit.undeclared[-1]
+        function, choose = jit.undeclared[0]
         if isinstance(function, jit.Kernel):
             declare(
                 function,
@@ -104,7 +108,7 @@ def _declare_new_functions() -> None:
             declare_switch(function, choose)
         else:
             _declare_helper(function, choose)
-        jit.undeclared.pop()
+        del jit.undeclared[0]
 
 
 @functools.cache

@@ -94,7 +94,7 @@ def test_a_helper_that_another_thread_imports_during_a_compilation_is_declared(m
             importer.join()
 
     declared = []
-    monkeypatch.setattr(jit, "undeclared", type(jit.undeclared)())
+    monkeypatch.setattr(jit, "undeclared", [])
     monkeypatch.setattr(compiler, "declare", declare)
     jit.inline(early)
     compiler._declare_new_functions()
