@@ -1,7 +1,7 @@
 """The machine code between Python and a kernel: a built-in function that checks, unpacks, and releases the GIL.
 
 It is bound to (ndarray, NotImplemented, IndexError), and returns the second unless each argument has just the form that
-the kernel was compiled for. It calls Python's stable interface only.
+the kernel was compiled for. It calls Python's stable interface only, and reads the fields that `structs.py` lists.
 """
 
 from collections.abc import Iterator
@@ -13,16 +13,25 @@ from numba.core import cgutils
 
 from ..jit import FLOATING, UNSIGNED
 from .forms import Form
+from .structs import (
+    ALIGNED,
+    BUFFER_LENGTH,
+    BUFFER_WORDS,
+    BYTE_ORDER,
+    CONTIGUOUS,
+    DATA,
+    DTYPE,
+    FLAGS,
+    IS_TUPLE,
+    ITEM_SIZE,
+    KIND,
+    NDIM,
+    SHAPE,
+    STRIDES,
+    TYPE,
+)
 from .words import BYTE, DOUBLE, POINTER, STATUS, WORD, call_symbol, loaded_words, stored_words
 
-_HEAD = object.__basicsize__
-_TYPE = _HEAD - 8
-# Places in PyArrayObject and in NumPy 2's PyArray_Descr, on a 64-bit machine.
-_DATA, _NDIM, _SHAPE, _STRIDES, _BASE, _DTYPE, _FLAGS = range(_HEAD, _HEAD + 56, 8)
-_KIND, _BYTE_ORDER, _ITEM_SIZE = _HEAD + 8, _HEAD + 10, _HEAD + 24
-_CONTIGUOUS, _ALIGNED = 0x1, 0x100
-_IS_TUPLE = 1 << 26
-_BUFFER_WORDS, _BUFFER_LENGTH = 10, 16  # of Py_buffer
 VOID = ir.VoidType()
 
 
@@ -54,41 +63,41 @@ class _Entry:
         self.code.position_at_end(passed)
 
     def descriptor(self, array: Any, contiguous: bool) -> Any:
-        self.require(self.call("PyType_IsSubtype", STATUS, self.field(array, _TYPE, POINTER), self.ndarray), 1)
-        flags = self.code.and_(self.field(array, _FLAGS, STATUS), STATUS(_CONTIGUOUS | _ALIGNED))
-        self.require(flags, _CONTIGUOUS * contiguous | _ALIGNED)
-        self.require(self.field(descriptor := self.field(array, _DTYPE, POINTER), _BYTE_ORDER, BYTE), ord(">"), "!=")
+        self.require(self.call("PyType_IsSubtype", STATUS, self.field(array, TYPE, POINTER), self.ndarray), 1)
+        flags = self.code.and_(self.field(array, FLAGS, STATUS), STATUS(CONTIGUOUS | ALIGNED))
+        self.require(flags, CONTIGUOUS * contiguous | ALIGNED)
+        self.require(self.field(descriptor := self.field(array, DTYPE, POINTER), BYTE_ORDER, BYTE), ord(">"), "!=")
         return descriptor
 
     def array(self, given: Any, dtype: Any, ndim: int, contiguous: bool) -> list[Any]:
         descriptor = self.descriptor(given, contiguous)
-        self.require(self.field(given, _NDIM, STATUS), ndim)
-        self.require(self.field(descriptor, _KIND, BYTE), ord(dtype.kind))
-        self.require(self.field(descriptor, _ITEM_SIZE, WORD), dtype.itemsize)
-        lists = [self.field(given, place, POINTER) for place in (_SHAPE, _STRIDES)[: 2 - contiguous]]
+        self.require(self.field(given, NDIM, STATUS), ndim)
+        self.require(self.field(descriptor, KIND, BYTE), ord(dtype.kind))
+        self.require(self.field(descriptor, ITEM_SIZE, WORD), dtype.itemsize)
+        lists = [self.field(given, place, POINTER) for place in (SHAPE, STRIDES)[: 2 - contiguous]]
         return [
-            self.field(given, _DATA, WORD),
+            self.field(given, DATA, WORD),
             *(self.field(own, 8 * axis, WORD) for own in lists for axis in range(ndim)),
         ]
 
     def column(self, given: Any) -> list[Any]:
         code, descriptor = self.code, self.descriptor(given, True)
-        letter, kind = self.field(descriptor, _KIND, BYTE), self.field(descriptor, _ITEM_SIZE, WORD)
+        letter, kind = self.field(descriptor, KIND, BYTE), self.field(descriptor, ITEM_SIZE, WORD)
         flags = WORD(-1)
         for name, flag in (("i", 0), ("u", UNSIGNED), ("b", UNSIGNED), ("f", FLOATING)):
             flags = code.select(code.icmp_unsigned("==", letter, BYTE(ord(name))), WORD(flag), flags)
         self.require(flags, -1, "!=")
         self.require(kind, 8, "<=")
         kind = code.add(kind, flags)
-        size, shape = cgutils.alloca_once_value(code, WORD(1)), self.field(given, _SHAPE, WORD.as_pointer())
-        with cgutils.for_range(code, self.field(given, _NDIM, STATUS), intp=STATUS) as axis:
+        size, shape = cgutils.alloca_once_value(code, WORD(1)), self.field(given, SHAPE, WORD.as_pointer())
+        with cgutils.for_range(code, self.field(given, NDIM, STATUS), intp=STATUS) as axis:
             code.store(code.mul(code.load(size), code.load(code.gep(shape, [axis.index]))), size)
-        return [self.field(given, _DATA, WORD), code.load(size), kind]
+        return [self.field(given, DATA, WORD), code.load(size), kind]
 
     def record(self, given: Any, dtype: Any) -> list[Any]:
-        view = self.code.bitcast(stored_words(self.code, [], _BUFFER_WORDS), POINTER)
+        view = self.code.bitcast(stored_words(self.code, [], BUFFER_WORDS), POINTER)
         self.require(self.call("PyObject_GetBuffer", STATUS, given, view, STATUS(0)), 0)
-        address, length = self.field(view, 0, WORD), self.field(view, _BUFFER_LENGTH, WORD)
+        address, length = self.field(view, 0, WORD), self.field(view, BUFFER_LENGTH, WORD)
         self.call("PyBuffer_Release", VOID, view)
         self.require(length, dtype.itemsize)
         return [address]
@@ -99,8 +108,8 @@ class _Entry:
         if form.name in ("column", "record"):
             return self.column(given) if form.name == "column" else self.record(given, form.detail)
         if form.name == "tuple":
-            flags = self.call("PyType_GetFlags", STATUS, self.field(given, _TYPE, POINTER))
-            self.require(self.code.and_(flags, STATUS(_IS_TUPLE)), _IS_TUPLE)
+            flags = self.call("PyType_GetFlags", STATUS, self.field(given, TYPE, POINTER))
+            self.require(self.code.and_(flags, STATUS(IS_TUPLE)), IS_TUPLE)
             self.require(self.call("PyTuple_Size", WORD, given), len(form.parts))
             return [word for place, part in enumerate(form.parts) for word in self.words(self.item(given, place), part)]
         self.require(self.call("PyIndex_Check", STATUS, given), int(form.name != "float"))

@@ -20,6 +20,7 @@ import numpy as np
 from ..jit import CHECKING, Kernel
 from . import cache
 from .forms import Form, form_of, settled, spelled
+from .structs import require_known_structs
 
 # What an entry assumes of the structs of Python and NumPy.
 _LAYOUTS = object.__basicsize__, ctypes.sizeof(ctypes.c_void_p), np.__version__.partition(".")[0]
@@ -81,6 +82,7 @@ def _require_executable_memory() -> None:
 
 @functools.cache
 def _engine() -> Any:
+    require_known_structs()
     _require_executable_memory()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -89,7 +91,8 @@ def _engine() -> Any:
     llvm.add_symbol("pivotcut_sleep", ctypes.cast(sleep, ctypes.c_void_p).value)
     llvm.add_symbol("pivotcut_link", id(_link_call))
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-    _keep_forever((engine := llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine), _link_call))
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    _keep_forever((engine, _link_call))
     return engine
 
 
