@@ -8,6 +8,7 @@ from platform import libc_ver
 from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
+from setuptools.errors import ExecError
 
 
 class BuildWithKernels(build_py):
@@ -16,10 +17,15 @@ class BuildWithKernels(build_py):
 
     def run(self) -> None:
         super().run()
-        if not self.editable_mode and os.environ.get("PIVOTCUT_PREBUILD") != "0":
-            program = "import sys; sys.path.insert(0, sys.argv[1]); from pivotcut.cli.prebuild import main; main()"
-            if subprocess.call([sys.executable, "-B", "-P", "-c", program, os.path.abspath(self.build_lib)]):
-                self.warn("some kernels could not be stored; they will be compiled on first use")
+        if self.editable_mode or os.environ.get("PIVOTCUT_PREBUILD") == "0":
+            return
+        program = "import sys; sys.path.insert(0, sys.argv[1]); from pivotcut.cli.prebuild import main; main()"
+        status = subprocess.call([sys.executable, "-B", "-P", "-c", program, os.path.abspath(self.build_lib)])
+        if status:
+            raise ExecError(
+                f"storing the kernels failed with status {status}; "
+                "set PIVOTCUT_PREBUILD=0 to build a wheel that compiles them on first use"
+            )
 
 
 class PlatformWheel(bdist_wheel):

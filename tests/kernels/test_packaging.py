@@ -1,0 +1,54 @@
+"""The build step that stores kernels, and the versions of what the compiler depends on."""
+
+import os
+import shutil
+import sys
+import tomllib
+
+import pytest
+from commands import ROOT, run
+from packaging.requirements import Requirement
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+STUB_PROJECT = """
+[project]
+name = "pivotcut"
+version = "0"
+[tool.setuptools]
+packages = ["pivotcut"]
+"""
+
+
+@pytest.mark.parametrize(("status", "prebuild", "builds"), [(0, "", True), (1, "", False), (1, "0", True)])
+def test_a_failed_prebuild_fails_the_build_unless_it_is_skipped(tmp_path, status, prebuild, builds):
+    """The real setup.py, on a package that ends the prebuild's process as soon as it is imported."""
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    (tmp_path / "pyproject.toml").write_text(STUB_PROJECT)
+    (tmp_path / "pivotcut").mkdir()
+    (tmp_path / "pivotcut/__init__.py").write_text(f"print('prebuilding'); raise SystemExit({status})")
+    environment = os.environ | {"PIVOTCUT_PREBUILD": prebuild}
+    ran = run("setup.py", "build_py", command=[sys.executable, "-P"], cwd=tmp_path, env=environment)
+    assert (ran.code == 0) == builds, ran.err
+    assert ("prebuilding" in ran.out) == (prebuild != "0")
+    assert ("PIVOTCUT_PREBUILD=0" in ran.err) == (not builds)
+
+
+@pytest.mark.parametrize("name", ["numba", "llvmlite", "numpy"])
+def test_the_build_and_the_package_have_the_same_upper_bound(name):
+    def allowed(requirements):
+        return next(each.specifier for each in map(Requirement, requirements) if each.name == name)
+
+    versions = allowed(PROJECT["project"]["dependencies"])
+    assert versions == allowed(PROJECT["build-system"]["requires"])
+    assert {bound.operator for bound in versions} == {">=", "<"}
+
+
+def test_check_lowest_pins_each_dependency_to_its_lower_bound(tmp_path):
+    (tmp_path / "scripts").mkdir()
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    shutil.copy(ROOT / "scripts/check-lowest", tmp_path / "scripts")
+    (tmp_path / "scripts/environment").write_text('echo "${@:3}"; exit')
+    pins = run(tmp_path / "scripts/check-lowest", command=["bash"]).out.split()
+    for requirement in map(Requirement, PROJECT["project"]["dependencies"]):
+        lowest = next(bound.version for bound in requirement.specifier if bound.operator == ">=")
+        assert f"{requirement.name}=={lowest}" in pins
