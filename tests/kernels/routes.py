@@ -42,6 +42,11 @@ def lattice_with_diffusion():
     return summary(pivotcut.solve(Energy.grid(RANDOM.integers(0, 99, (*LATTICE_SHAPE, 2), np.int32), 20)))
 
 
+def lattice():
+    result = pivotcut.solve(Energy.grid(RANDOM.integers(0, 99, (4, 5, 2), np.int32), 20))
+    return [*summary(result), result.flow.tolist()]
+
+
 def warm_edit():
     solver = pivotcut.Solver(random_graph(np.int32, 1))
     first = summary(solver.run())
@@ -107,6 +112,7 @@ def answers(folder):
         "int64": arc_arrays(np.int64, 2**40),
         "floats with inf": arc_arrays(float, 0.1),
         "thesis rule": arc_arrays(np.int32, 1, "thesis"),
+        "lattice": lattice(),
         "lattice with diffusion": lattice_with_diffusion(),
         "warm edit": warm_edit(),
         "checkpoint": checkpoint(folder),
