@@ -40,3 +40,4 @@ nav:
       - docs/method.md
       - docs/performance.md
       - docs/development.md
+      - docs/compiler.md
