@@ -51,6 +51,10 @@ class OutputError(InputError, OSError):
     """A file that cannot be written."""
 
 
+class BusyError(InputError, RuntimeError):
+    """A call that a solver cannot take while it is in the middle of another."""
+
+
 def visible(text: object) -> str:
     """With the characters that a terminal would obey or hide written as escapes."""
     import unicodedata

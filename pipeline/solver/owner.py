@@ -1,0 +1,43 @@
+"""One call at a time in a solver's workspace."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ...formats.errors import BusyError
+
+T = TypeVar("T")
+HANDOVER_SECONDS = 0.001
+
+
+class Owner:
+    """A workspace is at rest, or held by one call. A run holds it for one slice at a time."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._is_held = False
+        self._callers = 0  # that hold it or wait for it
+
+    def hold(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Another thread waits. A signal handler cannot, since the call that it has interrupted would never go on.
+
+        This is no context manager, because Ctrl-C could come between the `finally` of one and the block that it guards.
+        """
+        if self._callers and not self._is_held:
+            time.sleep(HANDOVER_SECONDS)  # locks are not fair, and a run would take this one again at once
+        try:
+            self._callers += 1
+            with self._lock:
+                if self._is_held:
+                    raise BusyError(
+                        "the solver is in the middle of a call, which a signal handler has interrupted; let the "
+                        "handler raise an exception, and use the solver once that call has ended"
+                    )
+                try:
+                    self._is_held = True
+                    return work(*arguments)
+                finally:
+                    self._is_held = False
+        finally:
+            self._callers -= 1
