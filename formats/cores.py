@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from ..kernels.jit import INTERPRETING
 from . import progress
 from .limits import cpu_quota
 
@@ -22,7 +23,8 @@ def machine_cores() -> int:
 
 
 def usable_cores() -> int:
-    return 1 if (limit := _core_limit.get()) == 1 else min(limit, machine_cores())
+    limit = 1 if INTERPRETING else _core_limit.get()
+    return 1 if limit == 1 else min(limit, machine_cores())
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import evaluate, sums
+from ..kernels import pricing, sums
 from ..kernels.spans import UNFIT, scan_columns
 from .arrays import (
     Number,
@@ -433,25 +433,33 @@ class Energy:
 
     def cost_total(self, labels: np.ndarray) -> sums.Total:
         """Internal: the wide total of the costs that flat uint8 labels pay."""
-        labels, zero = frozen(labels), sums.zero(self.is_integer)
-        totals = map_blocks(partial(self.add_node_costs, zero, labels), self.node_count, "summing")
-        edges = self.node_count if self.planes else self.edge_count
-        totals += map_blocks(partial(self.add_edge_costs, zero, labels), edges, "summing")
-        return sums.combined(totals, self.is_integer)
+        labels = frozen(labels)
+        price = self._price_planes if self.planes else self._price_edges
+        found = map_blocks(partial(self._price_nodes, labels), self.node_count, "summing")
+        found += map_blocks(partial(price, labels), self.node_count if self.planes else self.edge_count, "summing")
+        blocks = [subtotal for subtotals in found for subtotal in subtotals]
+        return pricing.add_up_integers(blocks) if self.is_integer else pricing.add_up_floats(blocks)
 
-    def add_node_costs(self, total: sums.Total, labels: np.ndarray, part: slice) -> sums.Total:
-        """Internal: add what a range of nodes costs."""
-        return evaluate.add_node_costs(total, labels[part], self.cost0[part], self.cost1[part])
+    def _price_nodes(self, labels: np.ndarray, nodes: slice) -> list[pricing.Subtotal]:
+        paid = pricing.Subtotal()
+        pricing.price_nodes(paid, labels[nodes], self.cost0[nodes], self.cost1[nodes])
+        return [paid]
 
-    def add_edge_costs(self, total: sums.Total, labels: np.ndarray, part: slice) -> sums.Total:
-        """Internal: add what a range of edges costs; of planes, the edges whose earlier nodes are in the range."""
-        if self.planes:
-            return evaluate.add_plane_costs(total, labels, *self.planes[:3], part.start, part.stop)
-        tail, head, cost01, cost10, cost00, cost11 = self.pairs_at(part)
-        total = evaluate.add_cut_costs(total, labels, tail, head, cost01, cost10)
-        if cost00 is None or cost11 is None:
-            return total
-        return evaluate.add_uncut_costs(total, labels, tail, head, cost00, cost11)
+    def _price_planes(self, labels: np.ndarray, nodes: slice) -> list[pricing.Subtotal]:
+        """Of the edges whose earlier nodes are in a range."""
+        assert self.planes
+        subtotals = [pricing.Subtotal() for _ in self.planes.offsets]
+        for paid, offset, forward, backward in zip(subtotals, *self.planes[:3], strict=True):
+            pricing.price_plane(paid, labels[nodes], labels[offset:][nodes], forward[nodes], backward[nodes])
+        return subtotals
+
+    def _price_edges(self, labels: np.ndarray, edges: slice) -> list[pricing.Subtotal]:
+        tail, head, cost01, cost10, cost00, cost11 = (each if each is None else each[edges] for each in self.pairs)
+        paid = pricing.Subtotal()
+        pricing.price_edges(paid, labels, (tail, head, cost01, cost10), False)
+        if cost00 is not None:
+            pricing.price_edges(paid, labels, (tail, head, cost00, cost11), True)
+        return [paid]
 
     def __repr__(self) -> str:
         kind = "integer" if self.is_integer else "float"

@@ -118,9 +118,10 @@ def require_memory(size: int, what: str, *counts: int) -> None:
 
 def solve_memory(nodes: int, edges: int, cost_bytes: int = 4, degree: int | None = None) -> int:
     """The bytes that one solve takes beyond its input: on a lattice of that degree, or else on arc arrays."""
-    if degree is None:
-        return nodes * (51 + cost_bytes) + edges * (20 + 2 * cost_bytes)
-    return nodes * (max(24 + -(-degree // 8), 4 + 2 * degree) + (degree + 1) * cost_bytes)
+    from ..kernels.network_size import network_bytes  # this module must load before NumPy does
+
+    arcs = 0 if degree else 2 * edges
+    return sum(network_bytes(nodes, arcs, degree or 0, cost_bytes)) + 2 * arcs  # with the arc of each edge
 
 
 def check_size(nodes: int, edges: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels import sums
 from ..kernels.normal import reparametrize
-from ..kernels.rounding import MAX_LOAD
+from ..kernels.overflow import MAX_ESTIMATE, MAX_LOAD
 from .arrays import ROUNDING, Number, frozen
 from .energy import Energy, Pairs
 from .errors import InputError
@@ -60,13 +60,13 @@ def _merge_repeats(energy: Energy) -> tuple[np.ndarray, float]:
 def require_room_for_sums(energy: Energy) -> None:
     """Refuse integer tables whose entries could overflow as they move to the nodes."""
     node_cost, edge_cost = (max(high, -low) for low, high in (energy.node_range, energy.edge_range))
-    if not energy.is_integer or node_cost + 4 * edge_cost * energy.edge_count < 2**63:
+    if not energy.is_integer or node_cost + 4 * edge_cost * energy.edge_count <= MAX_ESTIMATE:
         return
     sizes = sum(abs(column.astype(np.float64)) for column in energy.pairs.costs())
     loads = np.maximum(abs(energy.cost0.astype(np.float64)), abs(energy.cost1.astype(np.float64)))
     for end in energy.pairs[:2]:
         np.add.at(loads, end, sizes)
-    if loads.max() >= 2**63 * (1 - 1e-12):
+    if loads.max() > MAX_ESTIMATE:
         raise InputError(f"the costs at node {loads.argmax()} add up past the limit of 63 bits; scale them down")
 
 
@@ -77,8 +77,8 @@ def _reparametrized(energy: Energy, tables: tuple[np.ndarray, ...] | np.ndarray,
     forward, backward, base_flow = (np.empty(tail.size, number) for _ in range(3))
     a, b, c, d = map(frozen, tables)
     outputs = cost0, cost1, forward, backward, base_flow
-    shift, moved, breach = reparametrize(sums.zero(energy.is_integer), tail, head, (a, b, c, d), rounding, *outputs)
-    if breach >= 0:
+    shift, moved, violation = reparametrize(sums.zero(energy.is_integer), tail, head, (a, b, c, d), rounding, *outputs)
+    if violation >= 0:
         return None
     if not math.isfinite(4 * moved):
         raise overflow_error()

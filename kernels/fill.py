@@ -7,6 +7,7 @@ from .machine import at, prefetch
 from .rounding import Scale, excess_of, in_units
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # tail, head, and the capacities forward and backward
+Range = tuple[int, int]
 NO_ARC = 255
 EDGES_AHEAD = 24  # an edge's arcs lie far apart in memory, so their places are fetched this early
 
@@ -27,7 +28,7 @@ def add_plane(values: np.ndarray, stride: int, capacities: np.ndarray, scale: Sc
 
 @inline
 def add_to_slots(
-    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, start: int, stop: int, every: bool
+    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, start: int, stop: int, owns_all: bool
 ) -> bool:
     (tail, head, forward, backward), met = edges, 0
     for edge in range(tail.size):
@@ -36,22 +37,22 @@ def add_to_slots(
         if arc != NO_ARC:
             there, back = at(u * (degree + 1) + arc), at(v * (degree + 1) + degree - 1 - arc)
             prefetch(values, wide(back) + EDGES_AHEAD * (degree + 1))
-            if every or start <= u < stop:
+            if owns_all or start <= u < stop:
                 met, values[there] = met | values[there], values[there] + in_units(forward[at(edge)], scale)
-            if every or start <= v < stop:
+            if owns_all or start <= v < stop:
                 met, values[back] = met | values[back], values[back] + in_units(backward[at(edge)], scale)
     return met != 0
 
 
 @kernel
 def add_edges(
-    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, nodes: tuple[int, int], every: bool
+    values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, nodes: Range, owns_all: bool
 ) -> bool:
-    """Add to a lattice's slots at a range of nodes, which may have `every` end. Returns whether one held capacity.
+    """Add to a lattice's slots at a range of nodes, and return whether one held capacity already.
 
-    The middle of `arcs` is for head − tail = 0.
+    If the range `owns_all` ends, no end is tested. The middle of `arcs` is for head − tail = 0.
     """
-    if every:
+    if owns_all:
         return add_to_slots(values, degree, arcs, edges, scale, 0, 0, True)
     return add_to_slots(values, degree, arcs, edges, scale, nodes[0], nodes[1], False)
 

@@ -1,20 +1,38 @@
-"""Choosing between a lattice and arc arrays, and dividing a lattice into bands and slabs."""
+"""Choosing between a lattice and arc arrays, and dividing a lattice into bands."""
+
+import ctypes
 
 import numpy as np
 
-from .jit import inline
+from .jit import inline, record
 from .simplex.counters import BLOCK
 from .sources.diffusion import TILE
-from .state import State, Tuning
 
-# Each degree is code of its own, so a lattice is padded to one of these.
+# Each degree is code of its own, so a lattice is padded to one of these. A node's children are the bits of one integer.
 DEGREES = (4, 6, 8, 12, 18, 26, 36, 52, 62)
-WIDE_STENCIL = 100  # times as many edges past degree 8: in cache, arcs do as well, and their code comes with a wheel
-MAX_SLOTS_PER_ARC = 4  # an emptier lattice takes more memory than arc arrays do; half that past degree 8
+MAX_DEGREE = DEGREES[-1]
+MAX_PLANES = MAX_DEGREE // 2
+NARROW_DEGREE = 8  # a lattice up to this degree is never much larger or slower than arc arrays
+WIDE_STENCIL = 100  # a wider one needs this many times as many edges, since in the cache arc arrays do as well
+MAX_SLOTS_PER_EDGE = 4  # an emptier wide lattice takes more memory than arc arrays do; a narrow one may have twice that
+
+
+@record
+class Tuning(ctypes.Structure):
+    """Size thresholds for the lattice layout, the guess and the bands. Tests lower them for tiny graphs."""
+
+    min_lattice_edges: int
+    min_degree: int  # of a lattice
+    min_guess_edges: int
+    min_band_nodes: int
+
+
+TUNING = Tuning(min_lattice_edges=2000, min_degree=4, min_guess_edges=200, min_band_nodes=32_768)
 
 
 @inline
 def degree_for(planes: int, min_degree: int) -> int:
+    """0 if there are too many planes for a lattice."""
     for degree in DEGREES:
         if degree >= max(2 * planes, min_degree):
             return degree
@@ -23,48 +41,59 @@ def degree_for(planes: int, min_degree: int) -> int:
 
 @inline
 def suits_lattice(tuning: Tuning, planes: int, nodes: int, edges: int) -> bool:
+    """Whether an edge list with so many offsets is better laid out as a lattice."""
     degree = degree_for(planes, tuning.min_degree)
-    if tuning.min_lattice_edges == 0:
+    if degree == 0 or tuning.min_lattice_edges == 0:
         return degree > 0
-    enough = edges >= tuning.min_lattice_edges * (1 if degree <= 8 else WIDE_STENCIL)
-    return enough and 0 < degree * nodes <= MAX_SLOTS_PER_ARC * (2 if degree <= 8 else 1) * edges
+    if degree <= NARROW_DEGREE:
+        return edges >= tuning.min_lattice_edges and degree * nodes <= 2 * MAX_SLOTS_PER_EDGE * edges
+    return edges >= WIDE_STENCIL * tuning.min_lattice_edges and degree * nodes <= MAX_SLOTS_PER_EDGE * edges
+
+
+def keeps_planes(planes: int, nodes: int, edges: int) -> bool:
+    """Whether edges that come as planes stay a lattice, and are not listed."""
+    return 2 * planes <= NARROW_DEGREE or suits_lattice(TUNING, planes, nodes, edges)
 
 
 @inline
-def arrange_offsets(state: State, tuning: Tuning, offsets: np.ndarray, count: int) -> None:
-    """Make a lattice's offsets of the first `count`, which may repeat. Padding leads past the last node."""
-    planes = 0
-    for place in range(count):  # an insertion sort
-        offset, rank = offsets[place], 0
-        while rank < planes and offsets[rank] < offset:
+def sort_distinct(offsets: np.ndarray, count: int) -> int:
+    """An insertion sort of the first `count`, which drops repeats. Returns how many are left."""
+    distinct = 0
+    for place in range(count):
+        offset = offsets[place]
+        rank = 0
+        while rank < distinct and offsets[rank] < offset:
             rank += 1
-        if rank == planes or offsets[rank] != offset:
-            for moved in range(planes, rank, -1):
+        if rank == distinct or offsets[rank] != offset:
+            for moved in range(distinct, rank, -1):
                 offsets[moved] = offsets[moved - 1]
-            offsets[rank], planes = offset, planes + 1
-    state.planes, state.degree, state.reach = planes, degree_for(planes, tuning.min_degree), 0
-    half = state.degree // 2
+            offsets[rank] = offset
+            distinct += 1
+    return distinct
+
+
+@inline
+def arrange_offsets(offsets: np.ndarray, planes: int, degree: int, nodes: int) -> int:
+    """Turn the planes' sorted offsets into all arcs', and return their reach. Padding leads past the last node."""
+    half = degree // 2
+    reach = 0
     for plane in range(half):
-        offsets[half + plane] = offsets[plane] if plane < planes else state.nodes + 1 + plane - planes
-        state.reach = max(state.reach, min(offsets[half + plane], state.nodes - offsets[half + plane]))
+        offset = offsets[plane] if plane < planes else nodes + 1 + plane - planes
+        offsets[half + plane] = offset
+        reach = max(reach, min(offset, nodes - offset))
     for plane in range(half):
         offsets[half - 1 - plane] = -offsets[half + plane]
+    return reach
 
 
 @inline
-def divide_into_bands(state: State, tuning: Tuning) -> None:
-    """An even number of them, so that the last and the first may be neighbours too. Threads have no part in this."""
-    if state.degree:
-        bands = state.nodes // max(tuning.min_band_nodes, 2 * state.reach, BLOCK)  # no edge passes over a band
-        state.bands = max(1, bands // 4 * 4 or bands // 2 * 2)
-        state.band_nodes = state.nodes // state.bands // TILE * TILE
-    else:
-        state.bands, state.band_nodes = state.node_blocks, BLOCK
+def divide_into_bands(tuning: Tuning, nodes: int, degree: int, reach: int) -> tuple[int, int]:
+    """Their count and their size, which do not depend on the threads. On arc arrays they are the blocks.
 
-
-@inline
-def slab_count(state: State) -> int:
-    """Slabs are solved side by side and then joined, which pays only once a guess has left little flow to cross."""
-    if not (state.degree and state.local and state.guessed):
-        return 1
-    return max(1, min(state.threads, state.nodes // max(1, 2 * state.reach)))
+    The count is even, so that the last band and the first may be neighbours too.
+    """
+    if not degree:
+        return (nodes + BLOCK - 1) // BLOCK, BLOCK
+    most = nodes // max(tuning.min_band_nodes, 2 * reach, BLOCK)  # no edge passes over a band
+    bands = max(1, most // 4 * 4 or most // 2 * 2)
+    return bands, nodes // bands // TILE * TILE

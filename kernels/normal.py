@@ -1,4 +1,4 @@
-"""Reparametrisation to normal form, and the propagation of hard constraints."""
+"""Reparametrisation to normal form."""
 
 from typing import Any
 
@@ -11,21 +11,21 @@ from .sums import Total, add, rounding_error
 SHAVED = 1 - 2.0**-51  # takes off more than two roundings can add
 
 
-def _integer_room(cut: Any, uncut: Any, flow: Any) -> Any:
+def _integer_capacity(cut: Any, uncut: Any, flow: Any) -> Any:
     return max(0, cut - uncut - flow)
 
 
-def _float_room(cut: Any, uncut: Any, flow: Any) -> Any:
+def _float_capacity(cut: Any, uncut: Any, flow: Any) -> Any:
     limit = cut - uncut
-    room = limit - flow
+    left = limit - flow
     rounded_up = rounding_error(cut, -uncut) + rounding_error(limit, -flow) < 0
-    return max(0.0, room * SHAVED if rounded_up else room)
+    return max(0.0, left * SHAVED if rounded_up else left)
 
 
-@by_type(lambda *types: _float_room if is_float_type(types[0]) else _integer_room)
+@by_type(lambda *types: _float_capacity if is_float_type(types[0]) else _integer_capacity)
 def capacity(cut: Any, uncut: Any, flow: Any) -> Any:
     """`cut − uncut − flow`, never rounded up: a flow that fills a huge edge in a circle must still be a certificate."""
-    return (_float_room if isinstance(cut, float) else _integer_room)(cut, uncut, flow)
+    return (_float_capacity if isinstance(cut, float) else _integer_capacity)(cut, uncut, flow)
 
 
 @inline
@@ -81,16 +81,3 @@ def reparametrize(
         constant = add(constant, left)
         moved += abs(np.float64(to_tail)) + abs(np.float64(to_head)) + abs(np.float64(left))
     return constant, moved, -1
-
-
-@kernel
-def spread(reached: np.ndarray, first: np.ndarray, heads: np.ndarray, stack: np.ndarray, size: int) -> None:
-    """Mark all that the `size` marked nodes on `stack` lead to. Node u's arcs are `heads[first[u]:first[u+1]]`."""
-    while size:
-        size -= 1
-        node = stack[size]
-        for arc in range(first[node], first[node + 1]):
-            if not reached[heads[arc]]:
-                reached[heads[arc]] = True
-                stack[size] = heads[arc]
-                size += 1

@@ -6,20 +6,40 @@ whether the check of the optimum passes, or a refinement step follows. Limits lo
 can flow.
 """
 
-import sys
+import ctypes
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import by_type, inline, is_float_type, wide
-from .state import State
+from .jit import by_type, inline, is_float_type, record, wide
+from .overflow import FLOAT_MAX, INT32_MAX, INT64_MAX, LOAD_BITS, MAX_ESTIMATE, MAX_LOAD
 
-INT32_MAX, INT64_MAX, FLOAT_MAX = 2**31 - 1, 2**63 - 1, sys.float_info.max
-LOAD_BITS = 62  # a node's |excess| + Σ(θ01 + θ10) is its *load*, which no residual and no excess there can pass
-MAX_LOAD = 2**LOAD_BITS
 HEADROOM = 4  # lets edits raise costs under the same rounding
 UNCUT_FLOWS = 1024  # a cost up to this many times what can flow is left whole, so that a log shows true objectives
 MIN_EXPONENT = -1074  # of the smallest float
+
+
+@record
+class CostBounds(ctypes.Structure):
+    """What is known of the sizes of the finite costs. The build finds these, and an edit can only raise them."""
+
+    max_excess: float
+    max_width: float  # of an edge's two capacities together
+    max_degree: int  # the most edges at a node
+    shares_slots: bool  # whether repeated pairs may add up in one slot of a lattice
+
+    max_capacity: float  # this and the rest are known only after a scan
+    max_flow: float
+    whole: bool  # whether all costs are whole numbers
+    hard_edges: bool  # whether a capacity is infinite
+
+
+class Rounding(NamedTuple):
+    exact: int  # whether the network holds the costs as they are
+    wide: int  # whether it has int64, and not int32
+    exponent: int  # of the unit
+    node_limit: int  # in units
+    edge_limit: int
 
 
 class Scale(NamedTuple):
@@ -48,9 +68,9 @@ def bits_of(size: float) -> int:
 
 
 @inline
-def scale_of(state: State, limit: int) -> Scale:
-    half = state.exponent >> 1
-    return Scale(state.exponent, limit, power_of_two(-half), power_of_two(half - state.exponent))
+def scale_of(exponent: int, limit: int) -> Scale:
+    half = exponent >> 1
+    return Scale(exponent, limit, power_of_two(-half), power_of_two(half - exponent))
 
 
 def _integer_difference(one: Any, zero: Any) -> Any:
@@ -85,46 +105,53 @@ def in_units(cost: Any, scale: Scale) -> Any:
 
 
 @inline
-def load_of(state: State) -> float:
-    """A bound on every node's load in the network."""
-    if state.exact:
-        return state.max_excess + state.max_degree * state.max_width
-    return state.node_limit + 2.0 * state.max_degree * state.edge_limit
+def load_of(bounds: CostBounds) -> float:
+    """A bound on every node's load, if the costs stay as they are."""
+    return bounds.max_excess + bounds.max_degree * bounds.max_width
 
 
 @inline
-def fits(state: State) -> bool:
-    return load_of(state) <= (2.0**63 - 2.0**20 if state.wide else INT32_MAX)
+def fits(rounding: Rounding, bounds: CostBounds) -> bool:
+    """Whether no node's load can overflow the network's integers."""
+    load = load_of(bounds) if rounding.exact else rounding.node_limit + 2.0 * bounds.max_degree * rounding.edge_limit
+    return load <= (MAX_ESTIMATE if rounding.wide else INT32_MAX)
 
 
 @inline
-def round_down(state: State) -> None:
-    """Take the finest unit that cannot overflow, or 1 for whole numbers if that does."""
-    degree, capacity = state.max_degree, state.max_capacity
-    flow = min(state.max_flow or max(capacity, state.max_excess), state.known_flow) or 1.0
-    ceiling = min(UNCUT_FLOWS * flow, 2 * state.known_flow or np.inf, FLOAT_MAX)
-    if capacity > ceiling:  # some have to be cut anyway, so the unit may as well be finer
+def narrowest(rounding: Rounding, bounds: CostBounds) -> Rounding:
+    """The same in int32, if that is enough."""
+    narrow = Rounding(rounding.exact, 0, rounding.exponent, rounding.node_limit, rounding.edge_limit)
+    return narrow if fits(narrow, bounds) else rounding
+
+
+@inline
+def sizes_to_keep(bounds: CostBounds, known_flow: float) -> tuple[float, float]:
+    """The largest excess and the largest capacity that must not be cut."""
+    flow = min(bounds.max_flow or max(bounds.max_capacity, bounds.max_excess), known_flow) or 1.0
+    ceiling = min(UNCUT_FLOWS * flow, 2 * known_flow or np.inf, FLOAT_MAX)
+    if bounds.max_capacity > ceiling:  # some have to be cut anyway, so the unit may as well be finer
         ceiling = min(ceiling, 2 * flow)
-    edge = min(max(capacity, 2 * flow if state.hard_edges else 0.0), ceiling)
-    node = min(state.max_excess, ceiling, UNCUT_FLOWS * degree * edge or np.inf) or (0.0 if edge else 1.0)
+    edge = min(max(bounds.max_capacity, 2 * flow if bounds.hard_edges else 0.0), ceiling)
+    node = min(bounds.max_excess, ceiling, UNCUT_FLOWS * bounds.max_degree * edge or np.inf)
+    return (node, edge) if node or edge else (1.0, 0.0)
+
+
+@inline
+def choose_rounding(bounds: CostBounds, integer: int, known_flow: float, loads_gathered: int) -> Rounding:
+    """For int64: exact if that fits; else the unit 1 if whole numbers then fit int32; else the finest safe unit."""
+    if integer and load_of(bounds) < MAX_LOAD:
+        return Rounding(1, 1, 0, INT64_MAX, INT64_MAX)
+    degree = bounds.max_degree
+    node, edge = sizes_to_keep(bounds, known_flow)
     top = bits_of(edge or node)  # from here on sizes are shares of 2**top, which cannot overflow
     edge = times_power_of_two(edge, -top)
     node = max(times_power_of_two(node, -top), 2 * degree * edge) * (1 if edge else 2)
-    load = (node + 2 * degree * edge) * (1 + state.thesis * state.nodes)  # the thesis rule's flows gather all costs
+    load = (node + 2 * degree * edge) * loads_gathered
     headroom = min(HEADROOM, np.floor(INT32_MAX / (times_power_of_two(load, top) + 2 * degree + 2)))
-    if state.whole and top >= 0 and headroom >= 1:
-        state.exponent = 0
-    else:
+    exponent = 0
+    if not (bounds.whole and top >= 0 and headroom >= 1):
         headroom = HEADROOM
-        state.exponent = max(0 if state.integer else MIN_EXPONENT, top + bits_of(HEADROOM * load) - LOAD_BITS)
-    state.node_limit = np.ceil(times_power_of_two(headroom * node, top - state.exponent))
-    state.edge_limit = np.ceil(times_power_of_two(headroom * edge, top - state.exponent))
-
-
-@inline
-def choose_rounding(state: State) -> None:
-    state.exact, state.exponent, state.node_limit, state.edge_limit = state.integer, 0, INT64_MAX, INT64_MAX
-    if not (state.exact and load_of(state) < MAX_LOAD):
-        state.exact = False
-        round_down(state)
-    state.wide = state.thesis or load_of(state) > INT32_MAX
+        exponent = max(0 if integer else MIN_EXPONENT, top + bits_of(HEADROOM * load) - LOAD_BITS)
+    node_limit = np.ceil(times_power_of_two(headroom * node, top - exponent))
+    edge_limit = np.ceil(times_power_of_two(headroom * edge, top - exponent))
+    return Rounding(0, 1, exponent, wide(node_limit), wide(edge_limit))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import FLOAT64, INT32, INT64, Column, driver, inline, kernel, wide
 from .machine import at
-from .rounding import INT64_MAX
+from .overflow import INT64_MAX
 
 UNFIT, INTEGERS, FLOATS = range(3)
 MINUS_INFINITY = -np.inf

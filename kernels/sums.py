@@ -4,7 +4,6 @@ For integers a total is the sums of the terms' high and low 32 bits, which is ex
 the running sum, the rounding errors made so far, and the sum of the terms' absolute values.
 """
 
-import functools
 import math
 from typing import Any
 
@@ -38,13 +37,9 @@ def zero(integer: bool) -> Total:
     return (0, 0) if integer else (0.0, 0.0, 0.0)
 
 
-def combined(totals: list[Total], integer: bool) -> Total:
-    if len(totals) == 1:
-        return totals[0]
-    if integer:
-        return sum(total[0] for total in totals), sum(total[1] for total in totals)
-    rounded, errors, _ = functools.reduce(_add_float, (total[0] for total in totals), zero(False))
-    return rounded, errors + sum(total[1] for total in totals), sum((total[2] for total in totals), 0.0)
+@by_type(lambda *types: (lambda costs: (0.0, 0.0, 0.0)) if is_float_type(types[0].dtype) else lambda costs: (0, 0))
+def zero_for(costs: Any) -> Any:
+    """The zero for sums of an array of costs."""
 
 
 def value(total: Any, constant: int | float = 0) -> int | float:

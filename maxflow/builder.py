@@ -14,8 +14,8 @@ from ..formats.energy import Energy, Pairs
 from ..formats.limits import MAX_EDGES, MAX_NODES, check_size
 from ..kernels.collect import copy_edges
 from ..pipeline.solver.api import solve
-from ..pipeline.solver.editor import Editor
 from ..pipeline.solver.edits import NODE, Edit
+from ..pipeline.solver.engine import Engine
 from ..pipeline.solver.result import Result
 from ..pipeline.solver.settings import RunSettings
 from . import arguments, structures
@@ -55,7 +55,7 @@ class FlowGraph:
     _terminal_records: bytearray
     _same_edges = False  # as at the last solve
     _changed: list[np.ndarray]  # the nodes whose terminal edges have changed since then
-    _editor: Editor | None = None  # from the second solve on, while only terminal edges change
+    _engine: Engine | None = None  # from the second solve on, while only terminal edges change
     _solved: tuple[Energy, Result] | None = None
     _segments = b""
 
@@ -83,7 +83,7 @@ class FlowGraph:
     def __getstate__(self) -> dict[str, Any]:
         self._flush()
         return vars(self) | {
-            "_editor": None,
+            "_engine": None,
             "_same_edges": False,
             "_changed": [],
             "_edge_records": bytearray(),
@@ -341,12 +341,12 @@ class FlowGraph:
         parts = [*self._columns, *grids]
         return Energy.from_columns(cost0, cost1, Pairs(*map(np.concatenate, zip(none, *parts, strict=True))))
 
-    def _warm(self, editor: Editor) -> Result:
+    def _warm(self, engine: Engine) -> Result:
         nodes = self._changed[0] if len(self._changed) == 1 else np.concatenate([np.empty(0, np.int64), *self._changed])
         nodes = nodes if (nodes[1:] > nodes[:-1]).all() else np.unique(nodes)
         costs = np.array(self._terminals.costs(self._nodes, nodes)).T
-        editor.edit(Edit(NODE, nodes, costs, (self._terminals.low, self._terminals.high)))
-        return editor.run(RunSettings())
+        engine.edit(Edit(NODE, nodes, costs, (self._terminals.low, self._terminals.high)))
+        return engine.run(RunSettings())
 
     def maxflow(self, reuse_trees: bool = False) -> Number:
         """Find a minimum cut. If only terminal edges have changed since the last call, the start is usually warm.
@@ -370,10 +370,10 @@ class FlowGraph:
             self._flush()
         warm, self._same_edges, terminals = self._same_edges, False, self._terminals
         if warm and self._solved:
-            self._editor = self._editor or Editor.after(*self._solved)
-            energy, result = self._solved[0], self._warm(self._editor)
+            self._engine = self._engine or Engine.after(*self._solved)
+            energy, result = self._solved[0], self._warm(self._engine)
         else:
-            self._editor, result = None, solve(energy := self._energy())
+            self._engine, result = None, solve(energy := self._energy())
         self._solved, self._segments, self._changed, self._same_edges = (
             (energy, result),
             result.labels.tobytes(),

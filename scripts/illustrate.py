@@ -12,8 +12,8 @@ from skimage import data
 
 import pivotcut
 from pivotcut.formats.instances.images import read_image
-from pivotcut.kernels.state import PLANT
 from pivotcut.pipeline import pictures
+from pivotcut.pipeline.core.edges import EdgeMap
 from pivotcut.pipeline.segment import model, overlays, photographs
 
 EXAMPLES, PICTURES = Path(__file__).parent.parent / "examples", Path(__file__).parent.parent / "docs" / "pictures"
@@ -57,14 +57,14 @@ def coffee_files() -> None:
     )
 
 
-def sweep_picture() -> None:
+def diffusion_picture() -> None:
     clean = np.asarray(Image.open(EXAMPLES / "camera.png"), float)
     noisy = (clean + np.random.default_rng(0).normal(0, 60, clean.shape)).round().astype(int)
     solver = pivotcut.Solver(pivotcut.Energy.grid(np.stack((0 * noisy, 100 - noisy), axis=-1), 60), threads=1)
-    graph = solver._engine.simplex.graph
-    graph.workspace.run_to(PLANT)
-    after = graph.net.values.reshape(clean.size + 1, -1)[:-1, -1] * (-1 if graph.state.mirrored else 1)
-    shown = {"excess": 100 - noisy, f"after {graph.state.sweeps} sweeps": after.reshape(clean.shape).copy()}
+    workspace = solver._engine.workspace
+    workspace.guess()
+    after = EdgeMap(workspace).excess().reshape(clean.shape)
+    shown = {"excess": 100 - noisy, f"after {workspace.diffusion_passes} passes": after}
     figure = pictures.new_figure(9, 3.3)
     *left, right = figure.subplots(1, 3)
     for axes, (title, excess) in zip(left, shown.items(), strict=True):
@@ -72,7 +72,7 @@ def sweep_picture() -> None:
         axes.set(title=title, xticks=[], yticks=[])
     right.imshow(solver.run().labels, "gray")
     right.set(title="the minimum cut", xticks=[], yticks=[])
-    pictures.save_figure(figure, PICTURES / "sweeps.png")
+    pictures.save_figure(figure, PICTURES / "diffusion.png")
 
 
 def pivot_pictures() -> None:
@@ -94,7 +94,7 @@ if __name__ == "__main__":
     camera_files()
     coffee_files()
     pivot_pictures()
-    sweep_picture()
+    diffusion_picture()
     with contextlib.chdir(PICTURES):
         runpy.run_path(str(EXAMPLES / "stereo.py"))
         runpy.run_path(str(EXAMPLES / "ordered_labels.py"))

@@ -1,5 +1,6 @@
 """Running the command in processes of its own."""
 
+import _thread
 import json
 import subprocess
 import sys
@@ -53,3 +54,12 @@ def wait_for(condition, process=None):
         assert time.monotonic() < deadline
         time.sleep(0.002)
     return found
+
+
+def threads_fall_to(count):
+    """A thread that has done all its work still takes a moment to leave the interpreter."""
+    for _ in range(1000):
+        if _thread._count() <= count:
+            return True
+        time.sleep(0.002)
+    return False

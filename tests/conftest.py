@@ -12,8 +12,11 @@ import pytest
 from commands import Ran
 
 from pivotcut.cli.app import main
-from pivotcut.kernels.state import ANY_LABEL, OPEN, PLANT
-from pivotcut.pipeline.simplex.workspace import TUNING, Workspace
+from pivotcut.kernels.core.cut import cut
+from pivotcut.kernels.core.state import Given, Step
+from pivotcut.kernels.core.table import BUILD, GUESS, step_set
+from pivotcut.kernels.lattice import TUNING
+from pivotcut.pipeline.core import workspace
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("quick")
@@ -44,42 +47,46 @@ def any_layout(request, monkeypatch):
 @pytest.fixture
 def any_guess(monkeypatch):
     """Lets the smallest graphs start from a guess, and makes two in three random. Lists what the sources gave."""
-    rng, guesses, advance = np.random.default_rng(0), [], Workspace.advance
+    rng, guesses = np.random.default_rng(0), []
 
-    def meddling(workspace, stops=0):
-        before, spent, state = workspace.state.step, advance(workspace, stops | 1 << PLANT), workspace.state
-        if before < state.step == PLANT and state.start_label == ANY_LABEL and not state.thesis:
-            guesses.append("sweeps" if state.sweeps and state.guessed else "other")
-            if len(guesses) % 3 or not state.guessed:
-                workspace.array(state.at_labels, state.nodes, np.uint8)[:] = rng.integers(0, 2, state.nodes)
-                state.guessed, state.local = True, bool(rng.random() < 0.3)
-        return spent
+    def meddling(space, costs, stops, budget):
+        options, plan, cursor = space[:3]
+        before = cursor.step
+        work = cut(space, costs, stops | step_set(Step.PLANT, Step.ADOPT), budget)
+        if before in BUILD | GUESS and cursor.step == Step.PLANT and not (options.skips_guess or options.thesis):
+            guesses.append("diffusion" if before == Step.ADOPT else "other")
+            if len(guesses) % 3 or cursor.given == Given.ONE_LABEL:
+                space.memory[plan.at_labels :][: plan.nodes] = rng.integers(0, 2, plan.nodes)
+                cursor.newest_first = rng.random() < 0.3
+                cursor.given = Given.LABELS if cursor.newest_first else Given.SEEDED_LABELS
+        return work
 
     monkeypatch.setattr(TUNING, "min_guess_edges", 0)
-    monkeypatch.setattr(Workspace, "advance", meddling)
+    monkeypatch.setattr(workspace, "cut", meddling)
     return guesses
 
 
 @pytest.fixture
 def slice_work(monkeypatch):
     """Sets how much work a slice has."""
-    return lambda work: monkeypatch.setattr("pivotcut.pipeline.simplex.workspace.SLICE_WORK", work)
+    return lambda work: monkeypatch.setattr("pivotcut.pipeline.core.workspace.SLICE_WORK", work)
 
 
 @pytest.fixture
 def four_cores(monkeypatch, force_lattice):
     """Gives small graphs threads and slabs. Lists the slabs of each start."""
-    slabs, advance = [], Workspace.advance
+    slabs = []
 
-    def watching(workspace, stops=0):
-        planting, spent = workspace.state.step == PLANT, advance(workspace, stops | 3 << PLANT | 1 << OPEN)
-        if planting and workspace.state.step != PLANT:
-            slabs.append(workspace.state.slabs)
-        return spent
+    def watching(space, costs, stops, budget):
+        was_planting = space.cursor.step == Step.PLANT
+        work = cut(space, costs, stops | step_set(Step.PLANT, Step.SATURATE, Step.OPEN), budget)
+        if was_planting and space.cursor.step != Step.PLANT:
+            slabs.append(space.cursor.slabs)
+        return work
 
-    monkeypatch.setattr("pivotcut.pipeline.simplex.workspace.ITEMS_PER_THREAD", 10)
+    monkeypatch.setattr("pivotcut.pipeline.core.workspace.ITEMS_PER_THREAD", 10)
     monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
-    monkeypatch.setattr(Workspace, "advance", watching)
+    monkeypatch.setattr(workspace, "cut", watching)
     return slabs
 
 

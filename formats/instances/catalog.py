@@ -6,13 +6,14 @@ import os
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from ...kernels.lattice import MAX_PLANES
 from ..access.archives import Member, Progress, member_name, members, split_member
 from ..access.atomic import atomic, by_suffix
 from ..access.paths import as_path, is_clutter
 from ..arrays import Number
 from ..energy import Energy
 from ..errors import InputError, NotAnInstanceError, naming, warn
-from ..stored.energy_columns import MOST_PLANES, as_planes, store_energy, store_planes
+from ..stored.energy_columns import as_planes, store_energy, store_planes
 from ..stored.hdf5 import write_hdf5
 from ..stored.schema import CHECKPOINT_MAGIC, ENERGY, RESULT_TEXT_START, Stored
 from .detect import identify
@@ -140,7 +141,7 @@ def _stored(energy: Energy, path: Path, compact: bool) -> Stored:
     if compact:
         warn(
             f"{path}: written with edge columns, since a compact file needs a lattice: capacities only, no repeated "
-            f"pair, and at most {MOST_PLANES} values of |head − tail|, each used by many nodes"
+            f"pair, and at most {MAX_PLANES} values of |head − tail|, each used by many nodes"
         )
     return store_energy(energy)
 

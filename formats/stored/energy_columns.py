@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.lattice import MAX_PLANES
 from ...kernels.reading.planes import gather_planes, mark_cells
-from ...kernels.scan import list_offsets, mark_offsets
-from ...kernels.state import Block
+from ...kernels.scan import offsets_of
 from ..arrays import Precision, as_costs, as_ids, as_number, frozen, narrowest, narrowest_for, precision_of
 from ..cores import map_blocks
 from ..energy import Energy, Pairs
@@ -21,17 +21,7 @@ from .schema import Lazy, Stored, narrowed
 LIST_COLUMNS = ("cost0", "cost1", *Pairs._fields)
 RUN_COLUMNS = ("run_start", "run_stride", "run_length")
 ENERGY_COLUMNS = (*LIST_COLUMNS, "forward", "backward", *RUN_COLUMNS)
-MOST_PLANES = 31
 LEAST_FILL = 0.25  # the share of cells that must be edges, for planes to be smaller than a list
-
-
-def _offsets(energy: Energy, most: int) -> list[int] | None:
-    """None if there are more than `most`."""
-    found, offsets = np.zeros(energy.node_count, np.uint8), np.empty(most, np.int64)
-    for _, pairs in energy.edge_blocks("finding the lattice") if energy.edge_count else ():
-        if not mark_offsets(Block(), found, pairs[:2] * 2):  # with its ends for capacities, every edge counts
-            return None
-    return offsets[:count].tolist() if (count := list_offsets(found, offsets)) <= most else None
 
 
 def as_planes(energy: Energy, least_fill: float = LEAST_FILL) -> Planes | None:
@@ -39,13 +29,17 @@ def as_planes(energy: Energy, least_fill: float = LEAST_FILL) -> Planes | None:
     if energy.planes:
         return energy.planes
     nodes, pairs = energy.node_count, energy.pairs
-    most = min(MOST_PLANES, int(energy.edge_count / least_fill / (nodes or 1)))
-    if pairs.cost00 is not None or (found := _offsets(energy, most)) is None:
+    if pairs.cost00 is not None:
+        return None
+    max_planes = min(MAX_PLANES, int(energy.edge_count / least_fill / (nodes or 1)))
+    blocks = energy.edge_blocks("finding the lattice") if energy.edge_count else ()
+    offsets = offsets_of((own[:2] * 2 for _, own in blocks), nodes, max_planes)  # its ends make every edge count
+    if offsets is None:
         return None
     dtype = np.result_type(*map(_compact_type, pairs.costs()))
-    require_memory(nodes * len(found) * (1 + 2 * dtype.itemsize), "the planes of {:,} nodes", nodes)
-    forward, backward = np.zeros((2, len(found), nodes), dtype)
-    offsets, taken = np.array(found, np.int64), np.zeros(forward.size, bool)
+    require_memory(nodes * offsets.size * (1 + 2 * dtype.itemsize), "the planes of {:,} nodes", nodes)
+    forward, backward = np.zeros((2, offsets.size, nodes), dtype)
+    taken = np.zeros(forward.size, bool)
 
     def gather(edges: slice) -> np.ndarray:
         runs = np.empty((edges.stop - edges.start, 3), np.int64)

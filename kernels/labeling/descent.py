@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cut import cut
+from ..columns import FLOATS, INT32S, WORDS, part_of
+from ..core.cut import Space, begin_cut, cut, found_labels, is_done, totals_of
+from ..costs import Costs
 from ..jit import FLOATING, driver, inline, record
 from ..machine import viewed
-from ..state import BEGIN, DONE, Costs
-from ..workspace import INT32S, WORDS, Space, labels_of, part_of
+from ..overflow import ROUNDING
 from .model import Model
 from .move import (
     Binary,
@@ -28,8 +29,6 @@ from .move import (
 
 RUNNING, UNPROVED, CONVERGED = range(3)
 MIN_LATTICE_SHARE = 0.25  # of a grid's nodes; fewer free ones are sooner cut as a list
-ROUNDING = 4 * 2.0**-52  # of a change's terms; a smaller gain is none
-FLOATS = np.dtype(np.float64)
 
 
 @record
@@ -47,10 +46,11 @@ class Schedule(ctypes.Structure):
     last_gain: int  # the number of that move, from 1
     cutting: bool
     on_lattice: bool
+    refined: bool  # whether the caller has put the labels of the cut in hand into the workspace
     logged: int  # rows of this slice
 
 
-class Descent(NamedTuple):
+class Cycle(NamedTuple):
     schedule: Schedule
     move: Move
     order: Any  # the two labels of each move in a cycle
@@ -76,53 +76,53 @@ def costs_of(model: Model, binary: Binary, move: Move, on_lattice: bool) -> Cost
 
 
 @inline
-def begin_move(space: Space, model: Model, bounds: Bounds, state: Labels, binary: Binary, descent: Descent) -> int:
-    """Returns the work done. A swap cannot gain unless a node with one of its labels, or beside one, has changed."""
-    schedule, move, order, times = (
-        descent.schedule,
-        descent.move,
-        viewed(descent.order, INT32S),
-        viewed(descent.times, WORDS),
-    )
-    place, sizes = schedule.moves % (order.size // 2), viewed(state.sizes, INT32S)
-    move.alpha, move.beta, move.free = order[2 * place], order[2 * place + 1], 0
-    is_swap, ran = move.alpha != move.beta, times[sizes.size + place]
-    times[sizes.size + place], members = (
-        schedule.moves + 1,
-        sizes[move.alpha] + sizes[move.beta] if is_swap else model.nodes,
-    )
-    if not members or 0 < ran >= (max(times[move.alpha], times[move.beta]) if is_swap else schedule.last_gain):
+def may_gain(cycle: Cycle, last_run: int) -> bool:
+    """A swap cannot gain unless a node with one of its labels, or beside one, has changed since it last ran."""
+    move, times = cycle.move, viewed(cycle.times, WORDS)
+    last_change = cycle.schedule.last_gain if move.alpha == move.beta else max(times[move.alpha], times[move.beta])
+    return last_run == 0 or last_run < last_change
+
+
+@inline
+def begin_move(space: Space, model: Model, bounds: Bounds, state: Labels, binary: Binary, cycle: Cycle) -> int:
+    """Returns the work done."""
+    schedule, move = cycle.schedule, cycle.move
+    order, times, sizes = viewed(cycle.order, INT32S), viewed(cycle.times, WORDS), viewed(state.sizes, INT32S)
+    place = schedule.moves % (order.size // 2)
+    move.alpha, move.beta = order[2 * place], order[2 * place + 1]
+    move.free = 0
+    last_run = times[sizes.size + place]
+    times[sizes.size + place] = schedule.moves + 1
+    members = model.nodes if move.alpha == move.beta else sizes[move.alpha] + sizes[move.beta]
+    if not (members and may_gain(cycle, last_run)):
         return 1
     choose_free(model, bounds, state, move)
     if move.free:
         if schedule.has_label_costs:
             add_label_nodes(model, state, move)
         is_large = move.free >= max(MIN_LATTICE_SHARE * model.nodes, schedule.min_lattice_nodes)
-        schedule.on_lattice, schedule.cutting = model.offsets.size > 0 and is_large and move.size == move.free, True
+        schedule.on_lattice = model.offsets.size > 0 and is_large and move.size == move.free
         if schedule.on_lattice:
             build_planes(model, state, move, binary)
         else:
             build_list(model, state, move, binary)
         if binary.cost0.kind < FLOATING:
             find_peaks(binary, move)
-        space.state.step, space.state.ties, space.state.threads = (
-            BEGIN,
-            schedule.ties,
-            schedule.threads if schedule.on_lattice else 1,
-        )
+        schedule.cutting = True
+        begin_cut(space, schedule.threads if schedule.on_lattice else 1)
     return 1 + members // 16 + move.free // 4
 
 
 @inline
-def end_move(space: Space, model: Model, state: Labels, descent: Descent) -> None:
-    schedule, move, integer = descent.schedule, descent.move, model.unary.kind < FLOATING
-    propose(state, move, labels_of(space), schedule.on_lattice)
-    schedule.cutting = False
+def end_move(space: Space, model: Model, state: Labels, cycle: Cycle) -> None:
+    schedule, move, integer = cycle.schedule, cycle.move, model.unary.kind < FLOATING
+    propose(state, move, found_labels(space), schedule.on_lattice)
+    schedule.cutting = schedule.refined = False
     if not move.free:
         return
     given = Model(
         model.unary,
-        descent.table,
+        cycle.table,
         model.label_costs,
         model.weights,
         model.offsets,
@@ -136,41 +136,44 @@ def end_move(space: Space, model: Model, state: Labels, descent: Descent) -> Non
         judged = price(model, state, move)
     gains = judged[0] < 0 if integer else judged[0] == -np.inf or judged[0] + judged[1] < -ROUNDING * judged[2]
     accepted = gains or (schedule.takes_ties and judged[0] == 0 and judged[1] == 0)
-    conclude(model, state, move, accepted, descent.times, schedule.moves + 1)
+    conclude(model, state, move, accepted, cycle.times, schedule.moves + 1)
     if gains:
-        row = viewed(descent.log, FLOATS)[4 * schedule.logged :]
+        row = viewed(cycle.log, FLOATS)[4 * schedule.logged :]
         row[0], row[1], row[2], row[3] = schedule.moves + 1, first, second, size
         schedule.last_gain, schedule.logged = schedule.moves + 1, schedule.logged + 1
 
 
+@inline
+def has_converged(schedule: Schedule, cycle_moves: int) -> bool:
+    idle = schedule.moves - schedule.last_gain
+    if schedule.by_cycles:
+        return idle >= cycle_moves and schedule.moves % max(1, cycle_moves) == 0
+    return idle + 1 >= cycle_moves and schedule.moves >= cycle_moves
+
+
 @driver
 def descend(
-    space: Space, model: Model, bounds: Bounds, state: Labels, binary: Binary, descent: Descent, budget: int
+    space: Space, model: Model, bounds: Bounds, state: Labels, binary: Binary, cycle: Cycle, budget: int
 ) -> int:
     """Move until none can gain, or for a slice. That ends at `max_moves`, or when the log is full or memory lacking.
 
     If a cut is UNPROVED, the caller is to put the right labels in the workspace.
     """
-    schedule, cycle, work = descent.schedule, descent.order.size // 2, 0
-    schedule.logged = 0
-    while work < budget and 4 * schedule.logged < descent.log.size:
+    schedule = cycle.schedule
+    work = schedule.logged = 0
+    while work < budget and 4 * schedule.logged < cycle.log.size:
         if not schedule.cutting:
-            idle = schedule.moves - schedule.last_gain
-            if (
-                (idle >= cycle and schedule.moves % max(1, cycle) == 0)
-                if schedule.by_cycles
-                else idle + 1 >= cycle <= schedule.moves
-            ):
+            if has_converged(schedule, cycle.order.size // 2):
                 return CONVERGED
             if schedule.moves >= schedule.max_moves:
                 break
-            work += begin_move(space, model, bounds, state, binary, descent)
+            work += begin_move(space, model, bounds, state, binary, cycle)
         if schedule.cutting:
-            work += cut(space, costs_of(model, binary, descent.move, schedule.on_lattice != 0), budget, 0)
-            if space.state.step != DONE:
+            work += cut(space, costs_of(model, binary, cycle.move, schedule.on_lattice != 0), 0, budget)
+            if not is_done(space):
                 break
-            if not space.state.proved:
+            if not (totals_of(space).proved or schedule.refined):
                 return UNPROVED
-            end_move(space, model, state, descent)
+            end_move(space, model, state, cycle)
         schedule.moves += 1
     return RUNNING

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import by_type, inline, is_float_type, kernel, scalar_kernel, wide
+from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at
-from ..sums import Total, add
+from ..sums import Total, add, zero_for
 
 
 class Model(NamedTuple):
@@ -17,8 +17,8 @@ class Model(NamedTuple):
     label_costs: Any
     weights: Any  # by edge, or by cell of the planes
     offsets: Any
-    first: Any  # node u has the arcs from first[u] to first[u + 1]
-    arcs: Any  # for each, its other node; and twice its edge, plus 1 if that node is the tail
+    first: Any  # see adjacency.py
+    arcs: Any
     nodes: int
     table_stride: int  # between the tables of two edges
 
@@ -54,30 +54,6 @@ def pair_cost(model: Model, edge: int, tail_label: int, head_label: int) -> Any:
 @inline
 def unary_cost(model: Model, node: int, label: int) -> Any:
     return model.unary[at(label * model.nodes + node)]
-
-
-@by_type(lambda *types: (lambda costs: (0.0, 0.0, 0.0)) if is_float_type(types[0].dtype) else lambda costs: (0, 0))
-def no_total(costs: np.ndarray) -> Any:
-    """The zero for sums of such costs."""
-
-
-@scalar_kernel
-def list_arcs(first: np.ndarray, arcs: np.ndarray, ends: np.ndarray) -> int:
-    """`first` starts as zeros, two more than the nodes. Returns the first loop or edge out of range, or -1."""
-    for edge in range(ends.shape[0]):
-        u, v = wide(ends[edge, 0]), wide(ends[edge, 1])
-        if u == v or max(at(u), at(v)) >= at(first.size - 2):
-            return edge
-        first[at(u + 2)] += 1
-        first[at(v + 2)] += 1
-    for node in range(2, first.size):
-        first[at(node)] += first[at(node - 1)]
-    for edge in range(ends.shape[0]):
-        for end in range(2):
-            cursor = at(wide(ends[edge, end]) + 1)
-            arcs[at(2 * first[cursor])], arcs[at(2 * first[cursor] + 1)] = ends[edge, 1 - end], 2 * edge + end
-            first[cursor] += 1
-    return -1
 
 
 @kernel
@@ -137,7 +113,7 @@ def find_violation(
 @scalar_kernel
 def total_energy(model: Model, labels: np.ndarray, sizes: np.ndarray) -> Total:
     """`sizes` gets each label's count of nodes."""
-    total = no_total(model.unary)
+    total = zero_for(model.unary)
     for label in range(sizes.size):
         sizes[label] = 0
     for node in range(model.nodes):

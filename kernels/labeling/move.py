@@ -1,7 +1,8 @@
 """The binary energy of one move, in which each *free* node chooses between two labels.
 
-A node is left out if its new label would cost it more than all its edges, and its label's cost, could save. So a move
-costs what its free nodes number. Where they are much of a grid, the move is that whole lattice, for the sweeps' sake.
+A node is left out if its new label would cost it more than all its edges, and its label's cost, could save. So a move's
+time is proportional to its count of free nodes. Where they are much of a grid, the move is that whole lattice,
+so that the diffusion can run.
 """
 
 import ctypes
@@ -13,8 +14,8 @@ from ..jit import by_type, inline, kernel, record, scalar_kernel, wide
 from ..machine import at
 from ..normal import split_table
 from ..rounding import excess_of
-from ..sums import Total, add
-from .model import Model, arc_range, follow, no_total, pair_cost, unary_cost
+from ..sums import Total, add, zero_for
+from .model import Model, arc_range, follow, pair_cost, unary_cost
 
 NONE = -1
 MARGIN = 1 + 1e-9  # for the rounding of a bound; a node that is free in vain does no harm
@@ -229,7 +230,7 @@ def propose(state: Labels, move: Move, chosen: np.ndarray, by_node: bool) -> Non
 @inline
 def sum_change(model: Model, state: Labels, move: Move) -> Total:
     """What the proposal adds to the energy. Costs that stay have no part in the sum."""
-    total = no_total(model.unary)
+    total = zero_for(model.unary)
     for label in range(state.sizes.size):
         state.free_sizes[label] = state.sizes[label]
     for place in range(move.free):

@@ -141,6 +141,12 @@ def _variant(kernel: Kernel, arguments: Form) -> Variant:
         return _variants[key]
 
 
+def compiled_key(kernel: Kernel, arguments: Form) -> str:
+    """The key of a variant, which is compiled unless the cache has it."""
+    _variant(kernel, arguments)
+    return key_for(kernel, arguments)
+
+
 def loaded_keys() -> list[str]:
     return list(_variants)
 

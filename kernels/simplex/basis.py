@@ -1,4 +1,4 @@
-"""The one start: a basis from any labels, any flow within the capacities, and any forest of those labels.
+"""The kernels of the start: a basis from any labels, any flow within the capacities, and any forest of those labels.
 
 Any labelling is feasible once its cut edges are full. With no labels and no flow, this is the slack basis. These
 kernels work on the view in which FINAL means label 0, and look only at the blocks that are `unsettled`.
@@ -6,10 +6,11 @@ kernels work on the view in which FINAL means label 0, and look only at the bloc
 
 import numpy as np
 
+from ..columns import WORDS
 from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at, lowest_bit, stack_array
 from .counters import BLOCK, Lane
-from .forest import attach, detach, has_children, parent_arc
+from .forest import append_children, attach, detach, has_children, parent_arc, parent_of
 from .layouts import (
     CURRENT_ARC,
     FINAL,
@@ -21,6 +22,7 @@ from .layouts import (
     head,
     mark,
     move,
+    reset_current_arc,
     residual,
     residual_back,
     reverse,
@@ -28,7 +30,7 @@ from .layouts import (
 from .level import POPULATION, clear_buckets, enqueue
 
 STRETCH = 512
-FLAG_WORDS, WORDS = STRETCH // 8 + 1, np.dtype(np.int64)
+FLAG_WORDS = STRETCH // 8 + 1
 
 
 @kernel
@@ -73,8 +75,8 @@ def saturate(net: Network, start: int, stop: int) -> None:
 def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> None:
     """Hang the view's label 1 in shortest-path trees under its deficits, and pass each excess up as far as it fits.
 
-    As single nodes of one level, bare nodes would be flooded in one long chain. The two labels list their nodes from
-    the two ends of `link`, so they can work at once.
+    Without a breadth-first forest, the nodes with no terminal would form one deep path. The two labels list their
+    nodes from the two ends of `link`, so they can work at once.
     """
     nodes, (cursor, size) = net.parent.size, (lane.cursor, lane.size) if lane.unfinished else (0, 0)
     origin, step, stop = (nodes - 1) * among_final, 1 - 2 * among_final, cursor + budget
@@ -99,23 +101,27 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
     lane.cursor, lane.size, lane.unfinished = cursor, size, cursor < nodes + 2 * size
 
 
-@scalar_kernel
-def settle(net: Network, unsettled: np.ndarray, stale: np.ndarray, start: int, stop: int) -> None:
-    """Push the excess in a range, of either sign, towards the roots as far as it fits.
+@inline
+def pass_up(net: Network, node: int) -> bool:
+    """Move a node's excess, of either sign, to its parent as far as it fits. Returns whether any has moved.
 
     Where a deficit sticks in a tree labelled 1, or an excess in one labelled 0, the tree is split.
     """
+    arc, held = parent_arc(net, node), excess(net, node)
+    amount = min(residual(net, node, arc), max(held, -residual_back(net, node, arc)))
+    move(net, node, arc, amount)
+    if amount != held and (held > 0) == (net.level[at(node)] == FINAL):
+        detach(net, node)
+    return amount != 0
+
+
+@scalar_kernel
+def settle(net: Network, unsettled: np.ndarray, stale: np.ndarray, start: int, stop: int) -> None:
+    """Push the excess in a range towards the roots, and flag the blocks that it reaches."""
     for node in range(start, stop):
         while parent_arc(net, node) != NONE and excess(net, node) != 0:
-            arc, held = parent_arc(net, node), excess(net, node)
-            parent, amount = (
-                head(net, node, arc),
-                min(residual(net, node, arc), max(held, -residual_back(net, node, arc))),
-            )
-            move(net, node, arc, amount)
-            if amount != held and (held > 0) == (net.level[at(node)] == FINAL):
-                detach(net, node)
-            if amount == 0:
+            parent = parent_of(net, node)
+            if not pass_up(net, node):
                 break
             node = parent
             unsettled[at(node // BLOCK)] = stale[at(node // BLOCK)] = True
@@ -129,6 +135,13 @@ def activate(net: Network, buckets: np.ndarray, lane: Lane, node: int, in_front:
     buckets[POPULATION], buckets[3 + POPULATION] = buckets[POPULATION] - level, buckets[3 + POPULATION] + level
     enqueue(net, buckets, node, level, in_front)
     lane.active += 1
+
+
+@inline
+def clear_queues(buckets: np.ndarray, lane: Lane) -> None:
+    lane.ready_levels = lane.active = 0
+    lane.top_level = 1
+    clear_buckets(buckets, lane, 2)
 
 
 @kernel
@@ -149,9 +162,10 @@ def open_queues(
 ) -> None:
     """Start the levels of the lane's nodes and queue the active ones. Those of the other label wait to be `second`."""
     if not lane.unfinished:
-        lane.cursor, lane.ready_levels, lane.active, lane.top_level = lane.start, 0, 0, 1
-        lane.waiting = lane.waiting if second else NONE
-        clear_buckets(buckets, lane, 2)
+        clear_queues(buckets, lane)
+        lane.cursor = lane.start
+        if not second:
+            lane.waiting = NONE
     while lane.cursor < lane.stop and budget > 0:
         start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
         buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], second)
@@ -167,3 +181,30 @@ def open_queues(
         node, lane.waiting, budget = lane.waiting, net.link[at(lane.waiting)], budget - 1
         activate(net, buckets, lane, node, True)
     lane.unfinished = lane.cursor < lane.stop or (second and lane.waiting != NONE)
+
+
+@inline
+def restart_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarray, listed: np.ndarray) -> None:
+    """The whole start, for a group of nodes that no edge leaves: from their flow and forest, with label 1 for all.
+
+    Every excess may have changed, so each is passed up once, from the leaves on. `listed` is scratch space.
+    """
+    size = 0
+    for root in group:
+        node = last = wide(root)
+        while node != NONE and parent_arc(net, root) == NONE:
+            listed[at(size)] = node
+            size += 1
+            net.level[at(node)] = 0
+            last = append_children(net, node, last)
+            node = wide(net.link[at(node)])
+    for place in range(size - 1, -1, -1):
+        if parent_arc(net, listed[at(place)]) != NONE:
+            pass_up(net, wide(listed[at(place)]))
+    clear_queues(buckets, lane)
+    buckets[POPULATION] = size
+    for place in range(size):
+        node = wide(listed[at(place)])
+        reset_current_arc(net, node)
+        if excess(net, node) > 0:
+            activate(net, buckets, lane, node, False)

@@ -1,8 +1,10 @@
 """Between a network's arcs and the input's edges. Edge e is arc `arcs[e]` of `tail[e]`, or NONE if it was left out."""
 
+from typing import Any
+
 import numpy as np
 
-from ..jit import kernel, wide
+from ..jit import kernel, scalar_kernel, wide
 from ..machine import at
 from .forest import parent_arc
 from .layouts import NONE, Network, arc_slot, head, reverse, reverse_slot
@@ -26,27 +28,47 @@ def find_lattice_arcs(offsets: np.ndarray, tail: np.ndarray, head: np.ndarray, a
 
 
 @kernel
-def find_flows(
-    net: Network,
-    tail: np.ndarray,
-    arcs: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    flow: np.ndarray,
-    shared: bool,
-) -> None:
+def find_flows(net: Network, mirrored: bool, edges: tuple[Any, Any, Any, Any], flow: np.ndarray, shared: bool) -> None:
     """Each edge's flow, within its capacities. Repeated pairs that have `shared` a slot use up its residual in turn."""
+    tail, arcs, forward, backward = edges
     for edge in range(tail.size):
         node, arc = wide(tail[edge]), wide(arcs[edge])
         if arc == NONE:
             flow[edge] = 0
             continue
         onward = head(net, node, arc) > node
-        slot = arc_slot(net, node, arc) if onward != bool(net.mirror) else reverse_slot(net, node, arc)
+        slot = arc_slot(net, node, arc) if onward != bool(mirrored) else reverse_slot(net, node, arc)
         part = min(max(wide(net.values[slot]), 0), forward[edge] + backward[edge])
         flow[edge] = forward[edge] - part if onward else part - backward[edge]
         if shared:
             net.values[slot] -= part
+
+
+@scalar_kernel
+def find_first_arcs(first: np.ndarray, ends: np.ndarray, seen: np.ndarray, first_arcs: np.ndarray) -> bool:
+    """On arc arrays, whether a pair is repeated. `seen` has NONE for each node, and is scratch space.
+
+    Unless `first_arcs` is empty, it gets for each arc the first one with the same two ends.
+    """
+    is_repeated = False
+    for node in range(seen.size):
+        for arc in range(first[at(node)], first[at(node + 1)]):
+            other = at(ends[at(2 * arc)])
+            if seen[other] < first[at(node)]:
+                seen[other] = arc
+            is_repeated |= seen[other] != arc
+            if first_arcs.size:
+                first_arcs[at(arc)] = seen[other]
+    return is_repeated
+
+
+@scalar_kernel
+def share_net_flows(net_flows: np.ndarray, pairs: np.ndarray, flow: np.ndarray) -> None:
+    """Each copy of a pair keeps as much of its flow as is left of that pair's net flow."""
+    for edge in range(flow.size):
+        own, left = flow[at(edge)], net_flows[at(pairs[at(edge)])]
+        flow[at(edge)] = kept = min(max(left, min(own, 0)), max(own, 0))
+        net_flows[at(pairs[at(edge)])] = left - kept
 
 
 @kernel

@@ -16,10 +16,6 @@ class Heap(NamedTuple):
     size: np.ndarray  # one item
 
 
-def new_heap(nodes: int) -> Heap:
-    return Heap(np.zeros(nodes, np.int64), np.full(nodes, NONE, np.int32), np.empty(nodes, np.int32), np.zeros(1, int))
-
-
 @inline
 def precedes(heap: Heap, node: int, other: int) -> bool:
     first, second = heap.key[at(node)], heap.key[at(other)]

@@ -10,11 +10,12 @@ import numpy as np
 from ..jit import inline, scalar_kernel, wide
 from ..machine import at, lowest_bit, require
 from ..rounding import Scale, excess_of, in_units
+from ..sources.diffusion import Lattice16, edges_of
 from .counters import Lane
 from .forest import current_child, parent_arc, parent_of
 from .layouts import FINAL, NEXT_SIBLING, NONE, Network, arc_range, excess, head, mark, residual, residual_back, reverse
 from .level import FIRST, POPULATION
-from .thesis import scramble
+from .thesis import ThesisState, scramble
 
 
 @scalar_kernel
@@ -143,6 +144,33 @@ def check_levels(net: Network, buckets: np.ndarray, lane: Lane, members: np.ndar
             node = wide(net.link[at(node)])
     require(active == 0, "every active node is in a queue", active)
     require(level_hash == 0, "each level's count is right", lane.start)
+
+
+@scalar_kernel
+def check_heap(net: Network, rule: ThesisState) -> None:
+    """Under the thesis rule, only roots hold excess, and the heap has each violated reduced cost."""
+    heap = rule.heap
+    for node in range(net.parent.size):
+        up = parent_arc(net, node)
+        if up == NONE:
+            violation = -excess(net, node) if net.level[at(node)] == FINAL else +excess(net, node)
+        else:
+            require(excess(net, node) == 0, "only roots hold excess", node)
+            violation = -min(residual(net, node, up), residual_back(net, node, up))
+        require(heap.key[at(node)] == max(violation, 0), "a node's key is its violation", node)
+        require(violation <= 0 or heap.order[at(heap.place[at(node)])] == node, "each violation is in the heap", node)
+        require(violation <= 0 or violation <= heap.key[at(heap.order[0])], "the largest violation is first", node)
+
+
+@scalar_kernel
+def check_short_copy(lattice: Lattice16, has_widths: bool) -> None:
+    """Before the first pass, the second half of each plane holds the residuals back, and not yet the widths."""
+    for plane in range(lattice.offsets.size):
+        for half in range(2 if lattice.offsets[plane] == 1 else 1):
+            onward, width, _ = edges_of(lattice, plane, half, 0, lattice.excess.size)
+            for edge in range(onward.size):
+                least = onward[edge] if has_widths else 0
+                require(onward[edge] >= 0 and width[edge] >= least, "the copy's flow is within its capacities", edge)
 
 
 @scalar_kernel

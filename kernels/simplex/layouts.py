@@ -1,7 +1,7 @@
 """A network in either of two layouts, behind one set of accessors.
 
 Each edge is two arcs, one from each end. An arc is named by its node and a number; its residual and each node's
-excess have a *slot* in `values`. `degree` and `mirror` are Fixed, so each accessor compiles to one of its branches.
+excess have a *slot* in `values`. Where `degree` and `mirror` are Fixed, an accessor compiles to one of its branches.
 
 On a **lattice**, arc k of node u leads to `u + offsets[k]`, and arc `degree − 1 − k` leads back. A node's record in
 `values` is its residuals and its excess, and `children[u]` has a bit for each arc that leads to a child. One extra
@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 
 from ..jit import Choice, inline, wide
 from ..machine import at, lowest_bit
+from ..overflow import INT32_MAX
 
 NONE = -1
-FINAL = 2**31 - 1
+FINAL = INT32_MAX
 # A node's entries in `marks`: where its search for an arc ended; its child that was seen last, plus one; its two
 # neighbours in the ring of its parent's children; and that parent.
 CURRENT_ARC, CURRENT_CHILD, NEXT_SIBLING, PREVIOUS_SIBLING, PARENT, MARKS = range(6)

@@ -11,24 +11,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, scalar_kernel, wide
+from ..jit import inline, kernel, scalar_kernel, wide
 from ..machine import at
+from ..overflow import INT64_MAX, MAX_LOAD
+from ..rounding import Scale, in_units
 from ..sums import add
 from .counters import NODE_VARIABLE, Counters, count_pivot, lower_objective, raise_bound
 from .forest import append_children, detach, parent_arc, rehang
 from .heap import Heap, set_key
-from .layouts import FINAL, NONE, Network, arc_range, arc_slot, excess, head, reverse, reverse_slot, send, set_excess
+from .layouts import (
+    FINAL,
+    NONE,
+    Network,
+    arc_range,
+    arc_slot,
+    excess,
+    head,
+    move,
+    reverse,
+    reverse_slot,
+    send,
+    set_excess,
+)
 
 # Entries of `guard`.
-HASH, SAVED_HASH, SINCE_SAVED, PATIENCE, LEAST_INDEX, STAMP, OVERFLOWED = range(7)
-LARGEST = 2**63 - 1
+HASH, SAVED_HASH, SINCE_SAVED, PATIENCE, LEAST_INDEX, STAMP, OVERFLOWED, GUARD_WORDS = range(8)
 
 
 class ThesisState(NamedTuple):
     depth: np.ndarray
     stamp: np.ndarray  # a node is in the moving set when this equals guard[STAMP]
+    listed: np.ndarray  # scratch space
     heap: Heap  # each node's violation: that of its root variable or of its edge to its parent
-    guard: np.ndarray
+    guard: Any
 
 
 @inline
@@ -53,7 +68,7 @@ def reprice(net: Network, state: ThesisState, counters: Counters, node: int) -> 
 
 @inline
 def check_overflow(state: ThesisState, held: Any, change: Any) -> None:
-    if (held if change > 0 else -held) > LARGEST - abs(change):
+    if (held if change > 0 else -held) > INT64_MAX - abs(change):
         state.guard[OVERFLOWED] = 1
 
 
@@ -222,14 +237,12 @@ def run_thesis_rule(net: Network, state: ThesisState, counters: Counters, max_pi
     """Pivot until no reduced cost is negative, the budget is spent or `max_pivots` are made. Returns the pivots."""
     guard = state.guard
     pivots = work = 0
-    while state.heap.size[0] and pivots < max_pivots and work < budget:
+    while state.heap.size[0] and pivots < max_pivots and work < budget and not guard[OVERFLOWED]:
         top = choose_entering(net, state)
         entering = variable_index(net, top)
         leaving, recolored, size = pivot(net, state, counters, pivots, top)
         pivots += 1
         work += size
-        if guard[OVERFLOWED]:
-            break
         if recolored:
             restart_guard(guard, False)
         elif basis_repeats(guard, entering, leaving):
@@ -237,10 +250,39 @@ def run_thesis_rule(net: Network, state: ThesisState, counters: Counters, max_pi
     return pivots
 
 
+@kernel
+def copy_first_arcs(link: np.ndarray, first: np.ndarray) -> None:
+    for node in range(link.size):
+        link[at(node)] = first[at(node)]
+
+
 @scalar_kernel
-def price_forest(net: Network, state: ThesisState, counters: Counters, order: np.ndarray) -> None:
-    """Take all excess to the roots, and find depths and violations. `order` is scratch space, a place a node."""
-    size = 0
+def fill_forward_arcs(net: Network, edges: tuple[Any, Any, Any, Any], scale: Scale, edge_count: int) -> None:
+    """This rule starts with each edge's x01 basic, or its slack where so much flow could overflow.
+
+    A node's arcs are in the order of its edges, and `link` has the next of them.
+    """
+    tail, head, forward, _ = edges
+    for edge in range(tail.size):
+        u, v = wide(tail[at(edge)]), wide(head[at(edge)])
+        if u != v:
+            capacity = in_units(forward[at(edge)], scale)
+            if capacity <= MAX_LOAD // 2 // (edge_count + 1):
+                move(net, u, wide(net.link[at(u)]), capacity)
+            net.link[at(u)] += 1
+            net.link[at(v)] += 1
+
+
+@scalar_kernel
+def rank_violations(net: Network, state: ThesisState, counters: Counters) -> None:
+    """Take all excess to the roots, and find the depths and the heap of violations anew."""
+    for word in range(GUARD_WORDS):
+        state.guard[word] = 0
+    for node in range(net.parent.size):
+        state.stamp[at(node)] = state.heap.key[at(node)] = 0
+        state.heap.place[at(node)] = NONE
+    order = state.listed
+    size = state.heap.size[0] = 0
     for root in range(net.parent.size):
         if parent_arc(net, root) == NONE:
             mark_subtree(net, state, root)

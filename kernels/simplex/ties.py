@@ -81,6 +81,18 @@ def mark_back(net: Network, state: np.ndarray, lane: Lane, budget: int) -> None:
     lane.cursor, lane.pending, lane.unfinished = node, pending, node >= 0
 
 
+@inline
+def mark_group(net: Network, state: np.ndarray, group: np.ndarray) -> None:
+    """Find the nodes that reach a deficit in a group that no edge leaves. The others become OUTSIDE or UNKNOWN."""
+    for node in group:
+        state[at(node)] = OUTSIDE if net.level[at(node)] == FINAL else UNKNOWN
+    for node in group:
+        if state[at(node)] == UNKNOWN and excess(net, node) < 0:
+            pending = push(net, state, wide(node), NONE)
+            while pending != NONE:
+                pending = flood_step(net, state, pending, NONE, UNKNOWN)
+
+
 @kernel
 def states_to_labels(state: np.ndarray, ties: int) -> None:
     for node in range(state.size):

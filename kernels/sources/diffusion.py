@@ -35,6 +35,11 @@ def padded(nodes: int) -> int:
 
 
 @inline
+def copy_bytes(nodes: int, planes: int) -> int:
+    return 2 * (1 + 2 * planes) * padded(nodes)
+
+
+@inline
 def edges_of(lattice: Lattice16, plane: int, half: int, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The residuals and widths of a plane's edges from a range of nodes, and the first such node.
 
@@ -113,10 +118,10 @@ def add_up_widths(lattice: Lattice16, tile: int) -> None:
 
 
 @inline
-def sweep_tile(lattice: Lattice16, tile: int, masks: np.ndarray) -> None:
+def diffuse_tile(lattice: Lattice16, tile: int, masks: np.ndarray) -> None:
     """Far planes of odd offset go between the halves of the near ones, and the others after them.
 
-    Another order needs twice the sweeps.
+    Another order needs twice the passes.
     """
     held = lattice.excess[tile:]
     for half in range(2):
@@ -143,8 +148,8 @@ def count_border(here: np.ndarray, there: np.ndarray, onward: np.ndarray, width:
 
 
 @kernel
-def sweep(lattice: Lattice16, start: int, stop: int, count: int, is_first: bool) -> tuple[int, int]:
-    """Sweep a band so many times, and count its border but for the edges of offset 1."""
+def diffuse(lattice: Lattice16, start: int, stop: int, count: int, is_first: bool) -> tuple[int, int]:
+    """Make `count` passes over a band, and count its border but for the edges of offset 1."""
     masks = stack_array(NEAR_TILES, SHORTS)
     for plane in range(lattice.offsets.size):
         offset, mask = lattice.offsets[plane], masks[plane * TILE :]
@@ -154,7 +159,7 @@ def sweep(lattice: Lattice16, start: int, stop: int, count: int, is_first: bool)
         for tile in range(start, stop, TILE):
             if is_first and not number:
                 add_up_widths(lattice, tile)
-            sweep_tile(lattice, tile, masks)
+            diffuse_tile(lattice, tile, masks)
     border = is_open = 0
     for tile in range(start, stop, TILE):
         for plane in range(wide(lattice.offsets[0] == 1), lattice.offsets.size):

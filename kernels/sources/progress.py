@@ -1,35 +1,53 @@
-"""When the sweeps stop, from their own progress.
+"""When the diffusion stops, judged from its own progress.
 
 The *border* is the edges from nodes with an excess to nodes without. Those of them that are not full yet are *open*,
 and stand for the pivots that are left. While they close, the border turns into a cut. Where a few seeds are far apart
-it stays the open front of their excess, and the sweeps are given up.
+it stays the open front of their excess, and the diffusion is given up.
 """
 
-from ..jit import inline
-from ..state import State
+import ctypes
 
-GO_ON, ADOPT, GIVE_UP = range(3)
-NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth sweeping so many once more
-BARE_FACTOR = 4  # times as many if its flow has to cross bare nodes
-STALLED = 0.93  # of the open edges, and of their share of the border
+from ..jit import inline, record
+
+PASSES_PER_BATCH = 8
+NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth one more pass over so many nodes
+BARE_FACTOR = 4  # times as many if its flow has to cross nodes with no terminal
+STALLED = 0.93  # the share of the open edges that twice the passes must not leave
+MAX_OPEN_SHARE, MAX_OPEN_SHARE_OF_SEEDS = 0.93, 0.5  # of a border that is adopted: with many terminals, and with few
+
+
+@record
+class Diffusion(ctypes.Structure):
+    border: int  # after the last batch of passes
+    open_border: int
+    earlier_border: int  # when the count of passes was last a power of two
+    earlier_open_border: int
+    passes: int
+    exponent: int  # of the copy's unit, in the network's units
 
 
 @inline
-def has_stalled(state: State) -> bool:
-    """Whether twice the sweeps have left most of both."""
-    if state.sweeps & (state.sweeps - 1):
+def has_stalled(run: Diffusion) -> bool:
+    """Stalled: doubling the passes has hardly lowered the count of open edges, or their share of the border."""
+    is_power_of_two = run.passes & (run.passes - 1) == 0
+    if not is_power_of_two:
         return False
-    border, is_open = state.earlier_border, STALLED * state.earlier_open_border
-    state.earlier_border, state.earlier_open_border = state.border, state.open_border
-    return 0 <= is_open <= state.open_border and is_open * state.border <= state.open_border * border
+    earlier_border, still_open = run.earlier_border, STALLED * run.earlier_open_border
+    run.earlier_border, run.earlier_open_border = run.border, run.open_border
+    if run.passes == PASSES_PER_BATCH:
+        return False
+    return run.open_border >= still_open and run.open_border * earlier_border >= still_open * run.border
 
 
 @inline
-def judge_batch(state: State, planes: int) -> int:
-    """The border was counted in so many planes. The cost of what is left falls about as that of the sweeps rises."""
-    worth = NODES_PER_OPEN_EDGE * (1 if state.dense else BARE_FACTOR)
-    pays = state.open_border * worth > state.sweeps * state.nodes * planes
-    if pays and not (has_stalled(state) or state.hurry):
-        return GO_ON
-    # Filling a border that is all open could misplace far more flow than there was.
-    return ADOPT if state.open_border <= (STALLED if state.dense else 0.5) * state.border else GIVE_UP
+def goes_on(run: Diffusion, counted_edges: int, is_dense: int) -> bool:
+    """Count a batch, and say whether another pays. The cost of what is left falls about as that of the passes rises."""
+    run.passes += PASSES_PER_BATCH
+    worth = NODES_PER_OPEN_EDGE if is_dense else NODES_PER_OPEN_EDGE * BARE_FACTOR
+    return run.open_border * worth > run.passes * counted_edges and not has_stalled(run)
+
+
+@inline
+def is_worth_adopting(run: Diffusion, is_dense: int) -> bool:
+    """Filling a border that is mostly open could misplace far more flow than there was."""
+    return run.open_border <= (MAX_OPEN_SHARE if is_dense else MAX_OPEN_SHARE_OF_SEEDS) * run.border

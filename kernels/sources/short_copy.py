@@ -1,4 +1,4 @@
-"""From a lattice to its copy in 16 bits, and the sweeps' flow back again.
+"""From a lattice to its copy in 16 bits, and the diffusion's flow back again.
 
 Each node's record is read and written once, by its own block. A piece of records is converted with vector instructions,
 and is exchanged with the planes while it lies in the first cache.
@@ -21,9 +21,9 @@ PIECE = 4096  # slots
 
 
 class Units(NamedTuple):
-    """Between the network's unit and the sweeps'. Factors that come from outside a kernel keep its vectors narrow."""
+    """Between the network's unit and the copy's. Factors that come from outside a kernel keep its vectors narrow."""
 
-    down: int  # bits, if the sweeps' is the coarser
+    down: int  # bits, if the copy's is the coarser
     finer: int
     coarser: int
 
@@ -106,7 +106,7 @@ def load(net: Network, lattice: Lattice16, units: Units, start: int, stop: int) 
 
 @kernel
 def adopt(net: Network, lattice: Lattice16, units: Units, labels: np.ndarray, flip: int, start: int, stop: int) -> None:
-    """Give a range of nodes the sweeps' flows, and each the label of its excess, or the other if `flip`.
+    """Give a range of nodes the diffusion's flows, and each the label of its excess, or the other if `flip`.
 
     Both ends of an edge find the same flow, since the rounding treats both signs alike.
     """

@@ -4,14 +4,31 @@ Each terminal's excess spreads as far as the edges could carry it, and a node ta
 *bottleneck value*, which is positive towards label 0. These only steer the start, so float32 is enough.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
 
-from ..jit import inline, kernel, wide
+from ..jit import inline, kernel, record, wide
 from ..machine import at
 
 Border = tuple[int, int, float]  # the edges between the two sides, those that are no bottleneck, and their capacity
+MAX_OPEN_BORDER = 0.1  # the share of a guessed cut's edges that may be no bottleneck
+
+
+@record
+class Probe(ctypes.Structure):
+    supply: float  # what the terminals of label 0 could send, and those of label 1 take
+    demand: float
+    border: int  # this and the next two are a Border
+    open_border: int
+    border_capacity: float
+    is_trusted: bool  # whether the labels that it has found are the guess
+
+
+@inline
+def is_nearly_a_cut(border: int, open_border: int) -> bool:
+    return open_border < MAX_OPEN_BORDER * border
 
 
 @kernel

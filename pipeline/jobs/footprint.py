@@ -6,7 +6,7 @@ import numpy as np
 
 from ...formats.energy import Energy
 from ...formats.limits import require_memory, solve_memory
-from ..simplex.network import Graph
+from ..core.workspace import Workspace
 
 PROCESS_BYTES = 170_000_000  # Python with the libraries of any command, and the blocks in which passes work
 
@@ -42,12 +42,14 @@ class Footprint(NamedTuple):
         return cls._of(nodes, edges, instance, network, cost_bytes, cost_bytes > 4, not degree)
 
     @classmethod
-    def of(cls, graph: Graph, relaxed: Energy | None = None) -> Self:
-        """`relaxed` is the instance, if the graph is its doubling's."""
-        (energy, form, _), state = graph.problem, graph.planned()
-        nodes, edges, network = energy.node_count, energy.edge_count, graph.memory + 25 * state.nodes * bool(relaxed)
-        unit, floats = 8 if state.wide else 4, not energy.is_integer
-        found = cls._of(nodes, edges, _column_bytes(energy), network, unit, floats, not state.degree)
+    def of(cls, workspace: Workspace, relaxed: Energy | None = None) -> Self:
+        """`relaxed` is the instance, if the workspace is its doubling's."""
+        energy, form, _ = workspace.problem
+        layout = workspace.plan()
+        nodes, edges = energy.node_count, energy.edge_count
+        network = layout.size + 2 * layout.arcs + (25 * nodes if relaxed else 0)  # with the arc of each edge
+        unit = 8 if layout.rounding.wide else 4
+        found = cls._of(nodes, edges, _column_bytes(energy), network, unit, not energy.is_integer, not layout.degree)
         if relaxed:
             found = found._replace(instance=found.instance + _column_bytes(relaxed))
         if isinstance(form.base_flow, np.ndarray):  # general tables are judged as whole columns

@@ -114,8 +114,8 @@ class Job(NamedTuple):
         return self.runner.engine if isinstance(self.runner, Relaxer) else self.runner
 
     def _require_memory(self, built: bool) -> None:
-        engine = self.engine
-        Footprint.of(engine.simplex.graph, engine.relaxed).require(engine.simplex.graph.memory * built)
+        workspace = self.engine.workspace
+        Footprint.of(workspace, self.engine.relaxed).require(workspace.layout.size if built else 0)
 
     def run(self, settings: RunSettings) -> Report:
         runner, deadline = (

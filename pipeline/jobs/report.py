@@ -13,10 +13,10 @@ from ...formats.energy import Energy
 from ...formats.errors import InfeasibleError, InputError, NotSubmodularError
 from ...formats.instances.published_optimum import agrees
 from ...formats.stored.schema import Lazy
+from ..core.problem import prepare
+from ..core.workspace import Workspace
 from ..reductions.improvement import Improvement
 from ..reductions.relaxation import UNDECIDED, Relaxation, doubled
-from ..simplex.network import Graph
-from ..simplex.problem import prepare
 from ..solver.result import Proof, Result
 from .footprint import Footprint
 
@@ -102,13 +102,14 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
     submodular, layout, problem = True, None, None
     footprint = Footprint.of_counts(energy.node_count, energy.edge_count, energy.cost0.itemsize)
     try:
-        footprint = Footprint.of(graph := Graph.begun(prepare(energy)))
-        layout = f"lattice of degree {graph.state.degree}" if graph.state.degree else "arc arrays"
+        workspace = Workspace.of(prepare(energy))
+        footprint, degree = Footprint.of(workspace), workspace.plan().degree
+        layout = f"lattice of degree {degree}" if degree else "arc arrays"
     except (NotSubmodularError, InfeasibleError) as error:
         submodular, problem = not isinstance(error, NotSubmodularError), str(error)
         with contextlib.suppress(InputError):  # the figure is then that of --relax
             if both := doubled(energy):
-                footprint = Footprint.of(Graph.begun(prepare(both)), energy)
+                footprint = Footprint.of(Workspace.of(prepare(both)), energy)
     return {
         "file": name,
         "format": format_name,

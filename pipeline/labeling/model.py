@@ -23,13 +23,13 @@ from ...formats.errors import InfeasibleError, InputError
 from ...formats.grid import shared_planes
 from ...formats.limits import check_size, require_memory
 from ...formats.normal import overflow_error
-from ...kernels import scan
+from ...kernels.adjacency import adjacency_of
 from ...kernels.labeling import model as kernels
 from ...kernels.labeling.move import Bounds
+from ...kernels.lattice import NARROW_DEGREE, TUNING, suits_lattice
+from ...kernels.scan import offsets_of
 from ...kernels.spans import float_span, integer_span
-from ...kernels.state import Block
-from ..simplex.problem import NO_OFFSETS, STORED_DEGREE
-from ..simplex.workspace import TUNING
+from ..core.problem import NO_OFFSETS
 
 HUGE = 1e200  # a float cost beyond this stands for inf
 MAX_STAKE = 2**59  # of integers, so that a move's sums have 63 bits
@@ -119,35 +119,33 @@ class MultiLabel:
         self.unary, self.ends, self.weights = as_costs(unary, "a node's cost"), ends[~is_loop], self.weights[~is_loop]
 
     def _as_planes(self) -> bool:
-        """Turn a list that is a lattice into planes, for the sweeps' sake."""
+        """Turn a list that is a lattice into planes, so that the diffusion can run."""
         assert self.ends is not None
-        if len(self.ends) < TUNING.min_lattice_edges or not self.weights.size or self.pair_costs.ndim > 2:
+        edges = len(self.ends)
+        if not edges or self.pair_costs.ndim > 2 or not suits_lattice(TUNING, 1, self.nodes, edges):
             return False
         tail, head = (np.ascontiguousarray(end) for end in self.ends.T)
         if not 0 <= _span(self.ends)[0] <= _span(self.ends)[1] < self.nodes or (tail == head).any():
             return False
-        found, offsets = np.zeros(self.nodes, np.uint8), np.empty(STORED_DEGREE // 2, np.int64)
-        few = scan.mark_offsets(Block(), found, (tail, head, self.weights, self.weights))
-        if not (few and 0 < (count := scan.list_offsets(found, offsets)) <= offsets.size):
+        offsets = offsets_of([(tail, head, self.weights, self.weights)], self.nodes, NARROW_DEGREE // 2)
+        if offsets is None or not offsets.size or not suits_lattice(TUNING, offsets.size, self.nodes, edges):
             return False
         if not (np.array_equal(self.pair_costs, self.pair_costs.T) or (tail < head).all()):
             return False
         if self.max_weight * float(tail.size) > INT64_MAX and not is_float(self.weights):
             return False
-        planes = np.zeros(count * self.nodes, np.result_type(self.weights, np.int64))
-        kernels.add_to_planes(planes, offsets[:count], tail, head, self.weights)
-        self.offsets, self.weights, self.ends = offsets[:count], planes, None
+        planes = np.zeros(offsets.size * self.nodes, np.result_type(self.weights, np.int64))
+        kernels.add_to_planes(planes, offsets, tail, head, self.weights)
+        self.offsets, self.weights, self.ends = offsets, planes, None
         self.max_weight = max(map(abs, _span(planes)))
         return True
 
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
         if self.ends is None or self._as_planes():
             return (NO_IDS if self.offsets.size else np.zeros(self.nodes + 1, np.int32)), NO_IDS
-        while True:
-            first, arcs = np.zeros(self.nodes + 2, np.int32), np.empty(2 * self.ends.size, np.int32)
-            if kernels.list_arcs(first, arcs, np.ascontiguousarray(self.ends)) < 0:
-                return first, arcs
+        while (adjacency := adjacency_of(self.ends, self.nodes)) is None:
             self._pay_loops()
+        return adjacency
 
     def _require_numbers(self, spans: list[tuple[Number, Number]]) -> None:
         for (low, high), costs, item in zip(

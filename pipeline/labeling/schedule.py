@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -11,15 +10,13 @@ from ...formats.arrays import INT64_MAX, Number
 from ...formats.energy import Energy, Pairs
 from ...formats.grid import Planes
 from ...kernels import sums
+from ...kernels.costs import Costs
 from ...kernels.labeling import descent as kernels
 from ...kernels.labeling.model import total_energy
 from ...kernels.labeling.move import NONE, Binary, Labels, Move, link_labels
-from ...kernels.lattice import suits_lattice
-from ...kernels.state import DONE, Costs
-from ..simplex import workspace
-from ..simplex.network import Graph
-from ..simplex.problem import STORED_DEGREE, prepare
-from ..solver.optimum import minimize
+from ...kernels.lattice import TUNING, keeps_planes
+from ..core.workspace import Workspace, threads_for
+from ..solver.api import solve
 from .model import MultiLabel
 
 LOG_ROWS = 64  # moves that may gain in one slice
@@ -75,7 +72,7 @@ class Descent:
             binary.cost0[:nodes], binary.cost1[:nodes], *ends, binary.forward[:edges], binary.backward[:edges], 0.0, 0.0
         )
 
-    def _refine(self, space: workspace.Workspace, schedule: kernels.Schedule) -> None:
+    def _refine(self, workspace: Workspace, schedule: kernels.Schedule) -> None:
         """Solve the move in hand with refinement steps."""
         cost0, cost1, tail, head, offsets, forward, backward, *_ = self._costs(schedule.on_lattice)
         edges: Pairs | Planes = Pairs(tail, head, forward, backward)
@@ -84,8 +81,8 @@ class Descent:
                 np.broadcast_arrays(2 * np.arange(offsets.size), 2 * offsets.size, cost0.size - offsets), axis=1
             )
             edges = Planes(offsets, forward.reshape(offsets.size, -1), backward.reshape(offsets.size, -1), runs=runs)
-        problem = prepare(Energy.from_columns(cost0, cost1, edges))
-        Graph(problem, space).labels()[:], space.state.proved = minimize(problem, schedule.ties)[0], True
+        workspace.labels[:] = solve(Energy.from_columns(cost0, cost1, edges), ties=schedule.ties).labels
+        schedule.refined = True
 
     def _add_history(self, rows: list[list[float]], moves: int) -> None:
         """Back from the energy now, so that a huge or infinite cost that has gone leaves no error behind."""
@@ -114,40 +111,31 @@ class Descent:
         `schedule` has the rules for ties and for the end. With a `watcher` there is a history, and it is asked whether
         to go on, with the moves so far: after each slice, or after `each_move`.
         """
-        model, schedule, planes = self.model, schedule or kernels.Schedule(), self.model.offsets.size
-        last = INT64_MAX if max_cycles is None else min(INT64_MAX, max_cycles * (order.size // 2))
-        suits = 2 * planes <= STORED_DEGREE or suits_lattice(workspace.TUNING, planes, model.nodes, model.weights.size)
-        schedule.min_lattice_nodes = workspace.TUNING.min_guess_edges // 2 if suits else INT64_MAX
-        schedule.has_label_costs, schedule.has_stand_ins = model.has_label_costs, model.has_stand_ins
-        schedule.threads, self._recorded = workspace.threads_for(model.nodes + model.weights.size), 0
-        times, log = np.zeros(model.count + order.size // 2, np.int64), np.empty((LOG_ROWS, 4))
-        given = (
-            model.kernel,
-            model.bounds,
-            self.state,
-            self.binary,
-            kernels.Descent(schedule, self.move, order, times, log, model.table),
-        )
-        link_labels(self.state) if order.size and order[0] != order[1] else None
-        (space := workspace.borrow()).begin(self._whole, 0, 1)
+        model, schedule = self.model, schedule or kernels.Schedule()
+        planes, cycle_moves = model.offsets.size, order.size // 2
+        last = INT64_MAX if max_cycles is None else min(INT64_MAX, max_cycles * cycle_moves)
+        is_lattice = keeps_planes(planes, model.nodes, model.weights.size)
+        schedule.min_lattice_nodes = TUNING.min_guess_edges // 2 if is_lattice else INT64_MAX
+        schedule.has_label_costs = model.has_label_costs
+        schedule.has_stand_ins = model.has_stand_ins
+        schedule.threads = threads_for(model.nodes + model.weights.size) if planes else 1
+        log = np.empty((LOG_ROWS, 4))
+        times = np.zeros(model.count + cycle_moves, np.int64)
+        cycle = kernels.Cycle(schedule, self.move, order, times, log, model.table)
+        if cycle_moves and order[0] != order[1]:
+            link_labels(self.state)
+        arguments = model.kernel, model.bounds, self.state, self.binary, cycle
+        workspace = Workspace(self._whole, schedule.ties)
+        self._recorded = 0
         while True:
-            space.grow()
             schedule.max_moves = min(last, self._recorded + 1) if each_move else last
-            one_slice = partial(kernels.descend, space.space, *given, workspace.SLICE_WORK)
-            status = (
-                space.with_helpers(one_slice, self._whole, schedule.threads)
-                if schedule.threads > 1 and planes
-                else one_slice()
-            )
+            status = workspace.drive(kernels.descend, schedule.threads, *arguments)
             if watcher:
                 self._add_history(log[: schedule.logged].tolist(), schedule.moves)
-            moved, self._recorded = schedule.moves > self._recorded, schedule.moves
+            is_idle = each_move and schedule.moves == self._recorded and not schedule.cutting
+            self._recorded = schedule.moves
             if status == kernels.UNPROVED:
-                self._refine(space, schedule)
-            patient = not watcher or (each_move and not moved and not schedule.cutting) or watcher(schedule.moves)
+                self._refine(workspace, schedule)
+            patient = not watcher or is_idle or watcher(schedule.moves)
             if status == kernels.CONVERGED or schedule.moves >= last or not patient:
-                break
-        if not schedule.cutting and not space.state.part:
-            space.state.step = DONE
-            workspace.give_back(space)
-        return status == kernels.CONVERGED
+                return status == kernels.CONVERGED

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formats.energy import Energy
-from ...kernels.rounding import LOAD_BITS
+from ...kernels.overflow import LOAD_BITS
 from ..solver.api import solve
 
 

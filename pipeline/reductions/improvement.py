@@ -16,9 +16,9 @@ from ...formats.errors import warn
 from ...formats.normal import summed_pairs
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips
-from ..simplex.problem import prepare, require_energy
+from ..core.problem import require_energy
+from ..solver.api import solve
 from ..solver.engine import Engine
-from ..solver.optimum import minimize
 from ..solver.settings import RunSettings, require_at_least
 from .relaxation import UNDECIDED, Relaxation, Relaxer
 
@@ -88,12 +88,10 @@ def _descend(
         if not patient():
             return pivots, False
         build_flips(unary, ends, tables, labels, random.random(labels.size), network)
-        flips, _, made, _ = minimize(
-            prepare(Energy.from_capacities(network[1], network[0], *ends, *network[2:])), ties=1
-        )
-        labels ^= flips
+        flips = solve(Energy.from_capacities(network[1], network[0], *ends, *network[2:]), ties=1)
+        labels ^= flips.labels
         values.append(own.sum_costs(labels))
-        pivots += made
+        pivots += flips.pivots
     return pivots, True
 
 

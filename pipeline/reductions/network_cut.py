@@ -12,7 +12,7 @@ from ...formats.instances.graphs import Capacity, UserGraph, user_graph
 from ...formats.lazy import cached_property
 from ...formats.normal import overflow_error
 from ...kernels.reductions.terminals import FREE, SINK, SOURCE, gather_edges, share_out
-from ..simplex.hard import forced_to
+from ..core.hard import forced_to
 from ..solver.api import solve
 from .huge_integers import Integers, cut_of_any_size
 

@@ -20,17 +20,16 @@ from ...formats.limits import require_memory
 from ...formats.normal import overflow_error
 from ...formats.progress import terminal_bar
 from ...formats.submodular import repaired
+from ...kernels.jit import Fixed
+from ...kernels.overflow import MAX_ESTIMATE, MAX_LOAD, TERM_BITS
 from ...kernels.pricing import TOLERANCE
-from ...kernels.reductions.parametric import Groups, balance_group, split_groups
-from ...kernels.simplex.counters import Counters, Lane
-from ...kernels.state import ANY_LABEL, CHOOSE_START, MARK
-from ...kernels.transitions import plan_again
-from ..simplex import hard, workspace
-from ..simplex.network import Graph
-from ..simplex.problem import Problem, prepare
+from ...kernels.reductions.parametric import Groups, balance_all, split_groups
+from ..core import hard
+from ..core import workspace as slices
+from ..core.problem import Problem, prepare
+from ..core.workspace import Workspace
 from .exact_sweep import exact_thresholds
 
-UNIT_BITS = 59  # of the bound that the unit rests on; no excess passes four times that
 MIN_SCALE = 2**6  # so that those sums are exact in float64
 WORTHWHILE = 16  # times finer, for a second network
 BYTES_PER_NODE = 90  # beside the network
@@ -75,12 +74,12 @@ def _among(energy: Energy, kept: np.ndarray, ranks: np.ndarray) -> Energy:
 
 def _source_of(problem: Problem) -> Energy:
     """The costs from which a part of the energy is taken: those of the normal form, unless that was rounded."""
-    return repaired(problem.energy)[0] if problem.form.moved and not problem.energy.is_integer else problem.network
+    return repaired(problem.energy)[0] if problem.form.moved and not problem.energy.is_integer else problem.normal
 
 
 def _rounding_of(problem: Problem, source: Energy) -> np.ndarray | None:
     """How far the normal form may be from the energy at each node, if it is not exact."""
-    if source is problem.network:
+    if source is problem.normal:
         return None
     a, b, c, d = tables = [np.where(column < np.inf, column, 0) for column in source.pairs.tables()]
     if problem.form.moved < EXACT_IN_FLOAT and all(map(_is_whole, (source.cost0, source.cost1, *tables))):
@@ -93,7 +92,7 @@ def _is_whole(column: np.ndarray) -> bool:
     return column.dtype.kind == "i" or bool(((column == np.floor(column)) & (abs(column) < EXACT_IN_FLOAT)).all())
 
 
-class Costs(NamedTuple):
+class FiniteNetwork(NamedTuple):
     """A network with finite node costs. No cut pays a capacity above all excesses together, so it is cut to that."""
 
     network: Energy
@@ -104,8 +103,8 @@ class Costs(NamedTuple):
     total: float  # of the excesses, and of the capacities that a cut can pay
 
     @classmethod
-    def of(cls, problem: Problem) -> "Costs":
-        network, source = problem.network, _source_of(problem)
+    def of(cls, problem: Problem) -> "FiniteNetwork":
+        network, source = problem.normal, _source_of(problem)
         with np.errstate(over="ignore"):
             excess = np.subtract(network.cost1, network.cost0, dtype=np.result_type(network.cost0, np.int64))
             ceiling, columns = 2 * float(abs(excess).sum(dtype=float)), (network.planes or network.pairs).costs()
@@ -114,8 +113,8 @@ class Costs(NamedTuple):
             )
         if total == math.inf:
             raise overflow_error()
-        limit = np.float64(ceiling or 1) if not network.is_integer else np.int64(min(ceiling + 1, 2.0**63 - 1024))
-        if not network.is_integer or ceiling < 2**62:
+        limit = np.float64(ceiling or 1) if not network.is_integer else np.int64(min(ceiling + 1, MAX_ESTIMATE))
+        if not network.is_integer or ceiling < MAX_LOAD:
             columns, total = [np.minimum(column, limit) for column in columns], total + float(limit)
         return cls(network, source, _rounding_of(problem, source), excess, columns, total)
 
@@ -139,53 +138,54 @@ class Costs(NamedTuple):
         return stakes
 
 
+def _in_units(column: np.ndarray, exponent: int) -> np.ndarray:
+    if column.dtype.kind == "i":
+        return column.astype(np.int64) << exponent
+    return np.ldexp(column, exponent).astype(np.int64)
+
+
 class Sweeper:
     def __init__(self, bar: Any) -> None:
         self.bar, self.pivots = bar, 0
 
-    def _split(self, costs: Costs, exponent: int, slopes: np.ndarray) -> tuple[Groups, int]:
+    def _split(self, costs: FiniteNetwork, exponent: int, slopes: np.ndarray) -> tuple[Groups, int]:
         """With costs in units of 2**-exponent. Returns the groups, and a bound on the edges of a node.
 
-        The first cut is an ordinary one, with the excesses moved to the balance between its build and its start.
+        The first cut, of all nodes at their balance, is an ordinary one. The others go on from its basis.
         """
-        excess, *capacities = (
-            (column.astype(np.int64) << exponent if column.dtype.kind == "i" else np.ldexp(column, exponent)).astype(
-                np.int64
-            )
-            for column in (costs.excess, *costs.capacities)
-        )
-        edges, nodes = _with_capacities(costs.network.planes or costs.network.pairs, capacities), excess.size
-        graph = Graph.begun(prepare(Energy.unchecked(np.zeros(nodes, np.int64), excess, edges, ((0, 0), (0, 0)))))
-        state, space = graph.planned(), graph.workspace
-        state.wide, state.start_label = True, 1  # the unit was chosen for all that the parameter can add
-        plan_again(space.space)
-        space.run_to(CHOOSE_START)
+        excess, *capacities = (_in_units(column, exponent) for column in (costs.excess, *costs.capacities))
+        nodes = excess.size
         columns = (np.zeros(nodes, kind) for kind in (np.int32, slopes.dtype, np.int64, slopes.dtype, np.int32))
-        groups, start = Groups(np.arange(nodes, dtype=np.int32), *columns), 0
+        groups = Groups(np.arange(nodes, dtype=np.int32), *columns)
         groups.stops[0] = nodes
-        balance_group(graph.net, groups, slopes, 0)
-        state.start_label, state.dense, state.local = ANY_LABEL, True, True
-        space.run_to(MARK)
-        graph.levels[:], lane = 0, Lane.from_buffer(space.space.memory, state.at_lanes)
-        counters, lane.unfinished = Counters(lane, graph.arrays.stale, space.space.trace), True
-        buckets = graph.arrays_of(0).buckets
+        balance_all(excess, groups, slopes)
+        edges = _with_capacities(costs.network.planes or costs.network.pairs, capacities)
+        # The unit leaves room for all that the parameter can add, so the build need not scan the costs.
+        workspace = Workspace.of(prepare(Energy.unchecked(np.zeros(nodes, np.int64), excess, edges, ((0, 0), (0, 0)))))
+        workspace.prescribe(first_label=1, wide=True)
+        while not workspace.advance():
+            pass
+        net = workspace.network()._replace(degree=Fixed(workspace.layout.degree), mirror=Fixed(0))
+        states = workspace.tie_states
+        (slab,) = workspace.slabs()
+        start = 0
         while start < nodes:
-            start = split_groups(graph.net, buckets, counters, groups, slopes, start, workspace.SLICE_WORK)
+            start = split_groups(net, slab.buckets, slab.counters, states, groups, slopes, start, slices.SLICE_WORK)
             if self.bar is not None and nodes == self.bar.total:
                 self.bar.update(start - self.bar.n)
-        self.pivots += lane.root_steps + lane.edge_steps
-        return groups, state.max_degree
+        self.pivots += sum(workspace.counts()[:2])
+        return groups, workspace.max_degree
 
-    def _roughly(self, costs: Costs, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    def _roughly(self, costs: FiniteNetwork, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """Each node's threshold, the place of its group, and whether the unit was fine enough for that group."""
-        exponent, steepest = UNIT_BITS - math.frexp(costs.total)[1], math.frexp(slopes.max())[1]
+        exponent, steepest = TERM_BITS - math.frexp(costs.total)[1], math.frexp(slopes.max())[1]
         whole = costs.rounding is None and all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
         exact = whole and 2.0**exponent >= MIN_SCALE and slopes.sum(dtype=float) < EXACT_IN_FLOAT
         steepest = 0 if exact else steepest
         own = slopes.astype(np.int64) if exact else np.ldexp(slopes, -steepest, dtype=float)
         if not exact and (whole or (costs.network.is_integer and exponent < 0) or (own[slopes > 0] < 1e-200).any()):
             return None
-        exponent = exponent if exact else UNIT_BITS - math.frexp(costs.largest_excess(slopes))[1]
+        exponent = exponent if exact else TERM_BITS - math.frexp(costs.largest_excess(slopes))[1]
         groups, max_degree = self._split(costs, exponent, own)
         starts = np.flatnonzero(groups.stops)
         sizes = np.diff(starts, append=slopes.size)
@@ -204,7 +204,7 @@ class Sweeper:
         return found[own_group], own_group, sure[own_group]
 
     def thresholds(self, problem: Problem, slopes: np.ndarray, earlier_total: float = math.inf) -> np.ndarray:
-        costs, network = Costs.of(problem), problem.network
+        costs, network = FiniteNetwork.of(problem), problem.normal
         rough = self._roughly(costs, slopes) if costs.total * WORTHWHILE <= earlier_total else None
         if rough is None:
             return exact_thresholds(costs.source, slopes)
@@ -258,15 +258,15 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
     >>> pivotcut.sweep(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), 1).thresholds.tolist()
     [-2.0, 1.0]
     """
-    began, graph = time.perf_counter(), Graph.begun(prepare(energy))
-    network, own = graph.problem.network, _checked_slopes(energy, slopes)
-    require_memory(2 * graph.memory + BYTES_PER_NODE * own.size, "a sweep of {:,} nodes", own.size)
-    ones, zeros = (hard.forced_to(network, label) for label in (1, 0))
+    began = time.perf_counter()
+    problem = prepare(energy)
+    own = _checked_slopes(energy, slopes)
+    require_memory(2 * Workspace.of(problem).plan().size + BYTES_PER_NODE * own.size, "a sweep of {:,} nodes", own.size)
+    ones, zeros = (hard.forced_to(problem.normal, label) for label in (1, 0))
     thresholds, free = np.where(ones, np.inf, -np.inf), ~(ones | zeros)
     with terminal_bar(progress, total=int(free.sum()), desc="sweeping", unit="node", delay=0 if progress else 1) as bar:
         sweeper = Sweeper(bar)
         if free.any():
-            problem = graph.problem
             if not free.all():
                 problem = prepare(_among(_source_of(problem), free, zeros.astype(np.int8) - ones))
             thresholds[free] = sweeper.thresholds(problem, own[free])

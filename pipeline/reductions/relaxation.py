@@ -20,8 +20,8 @@ from ...formats.submodular import has_repeats, is_normal, pair_groups, shortfall
 from ...kernels import sums
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions import components
-from ..simplex.network import Graph
-from ..simplex.problem import require_energy
+from ..core.problem import require_energy
+from ..core.workspace import Workspace
 from ..solver.engine import Engine
 from ..solver.result import Result, proof_of
 from ..solver.settings import RunSettings
@@ -93,14 +93,14 @@ def doubled_labels(labels: np.ndarray) -> np.ndarray:
     return _side_by_side(labels == 1, labels == 0).view(np.uint8)
 
 
-def _persistent_labels(graph: Graph, fewest_ones: np.ndarray) -> np.ndarray:
+def _persistent_labels(workspace: Workspace, fewest_ones: np.ndarray) -> np.ndarray:
     """Nodes with one label in every minimum cut keep it; the rest are ordered as in 2-SAT, unless u and ū are tied."""
     free = (fewest_ones[::2] | fewest_ones[1::2]) == 0
     order = np.append(np.where(np.repeat(free, 2), components.UNSEEN, components.DONE), components.DONE).astype(
         np.int32
     )
     component = np.zeros(fewest_ones.size, np.int32)
-    components.number_components(graph.view(1), component, order, np.empty((4, component.size), np.int32))
+    components.number_components(workspace.network(1), component, order, np.empty((4, component.size), np.int32))
     own, other = component[::2], component[1::2]
     return np.where(free, np.where(own == other, UNDECIDED, own > other), fewest_ones[::2]).astype(np.int8)
 
@@ -130,7 +130,7 @@ class Relaxer:
 
     def _decided(self, both: Energy, result: Result) -> np.ndarray:
         """Weak persistency rests on a symmetry that rounding can break; then only the minimiser's own labels count."""
-        labels = _persistent_labels(self.engine.started().graph, result.labels)
+        labels = _persistent_labels(self.engine.workspace, result.labels)
         if both.is_integer:
             return labels
         paid = both.cost_total(doubled_labels(labels))

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
 from ...formats.errors import InputError, OutputError, naming
-from ..simplex.problem import prepare
+from ..core.problem import prepare
+from ..core.workspace import Workspace
 from .basis import Basis, basis_of
-from .editor import Editor
 from .edits import EDGE, NODE, checked_edit
 from .engine import Engine
 from .optimum import minimize
@@ -22,6 +22,9 @@ from .settings import PathLike, Row, RunSettings, checked_options
 
 class Solver:
     """Minimises an energy by the simplex method, in as many runs as the caller likes.
+
+    Calls from several threads take turns, between two slices of a run too. A second `run` during a run, or a call from
+    a signal handler that has interrupted another call, raises an `InputError` and changes nothing.
 
     Parameters
     ----------
@@ -54,16 +57,17 @@ class Solver:
         ties: int = 0,
         start_label: int | None = None,
     ) -> None:
-        self._editor = Editor(Engine.of(energy, rule, threads, ties, start_label))
+        self._engine = Engine.of(energy, rule, threads, ties, start_label)
 
-    @property
-    def _engine(self) -> Engine:
-        return self._editor.up_to_date()
+    def _edit(self, item: str, ids: ArrayLike, costs: ArrayLike) -> None:
+        engine = self._engine
+        edit = checked_edit(item, ids, costs, engine.ledger.columns.energy)
+        engine.hold(engine.edit, edit)
 
     @property
     def energy(self) -> Energy:
         """The energy being minimised, with all edits so far."""
-        return self._editor.ledger.energy()
+        return self._engine.hold(lambda: self._engine.ledger.energy())
 
     def run(
         self,
@@ -114,7 +118,7 @@ class Solver:
         ('stopped', 'optimal')
         """
         settings = RunSettings(max_pivots, time_limit, log, log_every, callback, checkpoint, checkpoint_every)
-        result = self._editor.run(settings)
+        result = self._engine.run(settings)
         if checkpoint is not None and result.status == "stopped" and not self._engine.saved:
             with naming(checkpoint):
                 raise OutputError("cannot write the stopped run; the solver keeps it, and can save it elsewhere")
@@ -133,7 +137,7 @@ class Solver:
         >>> solver.basis().parent.tolist()
         [-1, -1]
         """
-        return basis_of(self._engine.started().graph)
+        return self._engine.hold(lambda: basis_of(self._engine.take_in_edits().at_basis()))
 
     def update_unary(self, nodes: ArrayLike, costs: ArrayLike) -> None:
         """Replace node costs. The next run starts from the basis in hand.
@@ -156,7 +160,7 @@ class Solver:
         >>> solver.run().labels.tolist()
         [0, 0]
         """
-        self._editor.edit(checked_edit(NODE, nodes, costs, self._editor.ledger.columns.energy))
+        self._edit(NODE, nodes, costs)
 
     def update_pairwise(self, edge_ids: ArrayLike, tables: ArrayLike) -> None:
         """Replace edge tables. The next run starts from the basis in hand.
@@ -178,7 +182,7 @@ class Solver:
         >>> solver.run().energy
         4
         """
-        self._editor.edit(checked_edit(EDGE, edge_ids, tables, self._editor.ledger.columns.energy))
+        self._edit(EDGE, edge_ids, tables)
 
     def save(self, path: PathLike) -> None:
         """Write a self-contained checkpoint. An earlier one stays whole until the new one is.
@@ -199,7 +203,7 @@ class Solver:
         >>> pivotcut.Solver.load("run.h5").run().energy
         3
         """
-        self._engine.save(path)
+        self._engine.hold(lambda: self._engine.take_in_edits().save(path))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -230,16 +234,14 @@ class Solver:
         with naming(path):
             if (stored := read_checkpoint(path)).options["relax"]:
                 raise InputError("this is a checkpoint of --relax or --improve; go on with it by 'pivotcut resume'")
-            solver._editor = Editor(Engine.restored(stored))
+            solver._engine = Engine.restored(stored)
         return solver
 
     def __getstate__(self) -> Engine:
-        engine = self._engine
-        self._editor.ledger.columns.own = {}  # a copy may share them
-        return engine
+        return self._engine
 
     def __setstate__(self, engine: Engine) -> None:
-        self._editor = Editor(engine)
+        self._engine = engine
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)
@@ -278,13 +280,14 @@ def solve(energy: Energy, rule: str = "level", threads: int | None = None, ties:
     ('optimal', 3, [0, 1])
     """
     began = time.perf_counter()
-    if rule != "level":
-        return Engine.of(energy, rule, threads, ties).run(RunSettings())
-    if threads is None and type(ties) is int and 0 <= ties <= 1:
-        labels, verdict, pivots, graph = minimize(prepare(energy), ties)
+    if rule == "level" and threads is None and type(ties) is int and 0 <= ties <= 1:
+        workspace, verdict = minimize(Workspace.of(prepare(energy), ties))
     else:
         ties = checked_options(rule, threads, ties, None).ties
         with limited_cores(threads):
-            labels, verdict, pivots, graph = minimize(prepare(energy), ties)
-    labels, proof = labels.reshape(energy.shape) if energy.shape else labels, Proof(graph, energy, verdict.tolerance)
-    return Result("optimal", verdict.energy, verdict.bound, labels, pivots, time.perf_counter() - began, proof)
+            workspace, verdict = minimize(Workspace.of(prepare(energy), ties, rule == "thesis"))
+    assert verdict
+    labels = workspace.copy_labels(energy.shape)
+    proof = Proof(None if workspace.is_small else workspace, energy, verdict.tolerance)
+    seconds = time.perf_counter() - began
+    return Result("optimal", verdict.energy, verdict.bound, labels, workspace.pivots, seconds, proof)

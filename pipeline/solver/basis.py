@@ -7,7 +7,8 @@ import numpy as np
 from ...formats.energy import Pairs
 from ...kernels.simplex.export import find_depths
 from ...kernels.simplex.layouts import NONE
-from ..simplex.network import Graph
+from ..core.edges import EdgeMap
+from ..core.workspace import Workspace
 
 NON_BASIC, ZERO_BASIC, UNITARY_BASIC = range(3)
 X01, X10, SLACK = range(3)
@@ -48,14 +49,10 @@ def depths(parent: np.ndarray) -> np.ndarray | None:
     return depth if find_depths(parent, depth) else None
 
 
-def basis_of(graph: Graph) -> Basis:
-    pairs, labels, parent_edge, flow = (
-        graph.problem.network.pairs,
-        graph.basis_labels(),
-        graph.parent_edges(),
-        graph.flows(),
-    )
-    forward, backward = map(graph.capacities, pairs[2:4])
+def basis_of(workspace: Workspace) -> Basis:
+    edges, pairs = EdgeMap(workspace), workspace.problem.normal.pairs
+    labels, parent_edge, flow = workspace.basis_labels(), edges.parent_edges(), edges.flows()
+    forward, backward = map(edges.capacities, pairs[2:4])
     parent = parent_nodes(pairs, parent_edge)
     depth = depths(parent)
     assert depth is not None

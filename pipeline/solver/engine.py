@@ -1,209 +1,232 @@
-"""Runs of one problem: limits, refinement steps, results and checkpoints round its simplex."""
+"""One energy through its runs, edits and checkpoints."""
 
 import math
 import time
 import weakref
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from ...formats.access.paths import absolute
-from ...formats.arrays import INT64_MAX, Number
+from ...formats.arrays import Number
 from ...formats.cores import limited_cores
 from ...formats.energy import Energy
-from ..simplex import hard
-from ..simplex.network import Graph
-from ..simplex.problem import Problem, prepare
-from ..simplex.run import Simplex, ThesisSimplex
-from .ledger import Version
-from .optimum import Verdict, judge, refined
-from .result import Proof, Result
+from ...formats.errors import BusyError
+from ..core import hard
+from ..core.bounds import bounds_of
+from ..core.problem import prepare
+from ..core.workspace import Workspace
+from .edits import Edit, edited, merged
+from .ledger import Ledger
+from .optimum import Verdict
+from .owner import Owner
+from .result import Proof, Result, proof_of
+from .run import Run
 from .settings import PathLike, RunSettings, SolverOptions, checked_options
+from .warm_start import WarmStart, is_local
 
 if TYPE_CHECKING:
     from ...formats.stored.checkpoint import Checkpoint
-    from .recorder import Recorder
 
-
-def _cold(problem: Problem, options: SolverOptions) -> Simplex:
-    graph = Graph.begun(problem, options.ties, thesis := options.rule == "thesis")
-    if options.start_label is not None:
-        graph.state.start_label = options.start_label
-    return ThesisSimplex(graph) if thesis else Simplex(graph)
+T = TypeVar("T")
 
 
 class Engine:
+    """`run` takes the workspace for itself. Whoever calls another method that uses it does so through `hold`.
+
+    An exception may come at any point. The ledger is always right, so whatever is left half done starts cold.
+    """
+
     relaxed: Energy | None = None  # the energy whose doubling this solves, if it does
     saved = False  # whether the last checkpoint was written
     log_bookmark: Any = None
+    best_bound: Number = -math.inf
+    warm: WarmStart | None = None  # once an edit has been made to this workspace
+    current_run: Run | None = None
+    _upcoming: Workspace | None = None  # of an edit that needs a cold start
+    _is_half_edited = False
+    _encoded: Any = None  # the instance as a checkpoint holds it
 
-    def __init__(self, simplex: Simplex, options: SolverOptions, threads: int | None, seconds: float = 0.0) -> None:
-        self.simplex, self.options, self.threads = simplex, options, threads
-        self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results that may still look at the graph
-        self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them that the next pivot concerns
-        self._encoded: Any = None  # the instance as a checkpoint holds it
-        self.reset_progress()
+    def __init__(self, workspace: Workspace, options: SolverOptions, threads: int | None, seconds: float = 0.0) -> None:
+        self.workspace = workspace
+        self.options = options
+        self.threads = threads
         self.seconds = seconds
+        self.owner = Owner()
+        self.ledger = Ledger(workspace.problem.energy)
+        self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results that an edit concerns
+        self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them that the next pivot concerns
 
     @classmethod
     def of(cls, energy: Energy, rule: str, threads: int | None, ties: int = 0, start_label: int | None = None) -> Self:
-        began, options = time.perf_counter(), checked_options(rule, threads, ties, start_label)
+        began = time.perf_counter()
+        options = checked_options(rule, threads, ties, start_label)
         with limited_cores(threads):
-            return cls(_cold(prepare(energy), options), options, threads, time.perf_counter() - began)
+            workspace = Workspace.of(prepare(energy), options.ties, rule == "thesis", options.start_label)
+        return cls(workspace, options, threads, time.perf_counter() - began)
 
-    @property
-    def problem(self) -> Problem:
-        return self.simplex.graph.problem
+    @classmethod
+    def after(cls, energy: Energy, result: Result) -> Self:
+        """For edits to what `solve` has solved. It goes on from that basis, if the result still has it."""
+        proof = proof_of(result)
+        if not isinstance(proof.source, Workspace):
+            return cls.of(energy, "level", None)
+        engine = cls(proof.source, SolverOptions("level", proof.source.ties, None), None)
+        engine._watch(proof)
+        return engine
+
+    @classmethod
+    def restored(cls, stored: "Checkpoint", threads: int | None = None, energy: Energy | None = None) -> Self:
+        """`energy` is the one that the basis belongs to, if that is not the stored one."""
+        from ..core.snapshot import restore
+
+        options = SolverOptions(**stored.options)
+        checked_options(options.rule, threads, options.ties, options.start_label)
+        with limited_cores(threads):
+            thesis = options.rule == "thesis"
+            workspace = restore(stored.basis, energy or stored.energy, options.ties, thesis, options.start_label)
+        engine = cls(workspace, options, threads, stored.seconds)
+        engine.best_bound = stored.best_bound
+        return engine
 
     @property
     def energy(self) -> Energy:
-        return self.problem.energy
+        """The workspace's, which lacks the edits that wait."""
+        return self.workspace.problem.energy
 
-    def reset_progress(self) -> None:
-        self.best_bound: Number = -math.inf
-        self.seconds, self.refinements = 0.0, 0
-
-    def restart(self, problem: Problem) -> None:
+    def hold(self, work: Callable[..., T], *arguments: Any) -> T:
         with limited_cores(self.threads):
-            self.simplex = _cold(problem, self.options)
-        self.reset_progress()
+            return self.owner.hold(work, *arguments)
 
     def shown(self, value: Any) -> Any:
         """An objective or a bound as the user knows it."""
         return value if self.relaxed is None else value / 2 + self.relaxed.constant
 
-    def _release(self) -> None:
+    def _watch(self, proof: Proof) -> None:
+        proof.owner = self.owner
+        self.proofs.add(proof)
+        self.on_basis.add(proof)
+
+    def release_basis(self) -> None:
+        """Before the basis changes, let the results that still look at it keep what they need."""
         for proof in list(self.on_basis):
             proof.before_pivots()
         self.on_basis.clear()
 
-    def release_for_edit(self) -> None:
+    def at_basis(self, single_slab: bool = True, patient: Callable[[], bool] = lambda: True) -> Workspace:
+        if self.workspace.is_torn:
+            self.release_basis()
+            self.warm = None
+            self.workspace.reset()
+        if single_slab and self.workspace.slab_count > 1:
+            self.release_basis()
+        self.workspace.reach_basis(single_slab, patient)
+        return self.workspace
+
+    def replace_workspace(self, workspace: Workspace) -> None:
+        self.warm = None
+        self.workspace = workspace
+
+    def edit(self, edit: Edit) -> None:
+        """It waits for `take_in_edits`. Raises InputError, and changes nothing, if the energy could not be solved."""
+        ledger, workspace = self.ledger, self._upcoming or self.workspace
+        if not edit.ids.size:
+            return
+        if not self._is_half_edited and is_local(workspace, ledger.pending, edit):
+            ledger.pending.append(edit)
+            return
+        ledger.columns.own = {}  # the new energy shares them
+        problem = prepare(edited(ledger.columns.energy, [*merged(ledger.pending), edit]))
+        self.ledger, self._upcoming = Ledger(problem.energy), workspace.successor(problem)
+
+    def _take_in_warm(self) -> bool:
+        if self.workspace.is_torn or not self.workspace.is_built or self.workspace.problem.form.rewritten:
+            return False
+        self.warm = self.warm or WarmStart(self.at_basis())
+        return self.warm.apply(self.ledger)
+
+    def take_in_edits(self) -> Self:
+        was_half_edited = self._is_half_edited
+        if not (self.ledger.pending or self._upcoming or was_half_edited):
+            return self
+        if self.current_run:
+            raise BusyError("the solver was edited during its run; it can take the edit in once that run has ended")
+        self._is_half_edited = True
         for proof in list(self.proofs):
             proof.before_edit()
         self.proofs.clear()
         self.on_basis.clear()
+        if self._upcoming:
+            self.replace_workspace(self._upcoming)
+            self._upcoming = None
+        if was_half_edited or (self.ledger.pending and not self._take_in_warm()):
+            self.ledger.take_in()
+            self.replace_workspace(self.workspace.successor(prepare(self.ledger.columns.energy)))
+        self.best_bound = -math.inf
+        self.seconds = 0.0
+        self._is_half_edited = False
+        return self
 
-    def started(self, alone: bool = True, patient: Any = lambda: True) -> Simplex:
-        """The simplex at a basis; at one basis if `alone`, and else perhaps at one for each slab."""
-        with limited_cores(self.threads):
-            if not self.simplex.sound:
-                self._release()
-                self.simplex = _cold(self.problem, self.options)
-            if alone and self.simplex.state.slabs > 1:
-                self._release()
-            self.simplex.proceed(alone, patient)
-        return self.simplex
-
-    def _refine(self, verdict: Verdict) -> None:
-        self._release()
-        self.refinements += 1
-        simplex = _cold(refined(self.simplex.graph, verdict, self.refinements), self.options)
-        simplex.earlier_counts, self.simplex = self.simplex.counts()[:-1], simplex
-
-    def _bounds(self) -> tuple[Number, Number]:
-        objective, bound = self.simplex.bounds()
-        return self.shown(objective), self.shown(bound)
-
-    def _pivot(self, settings: RunSettings, deadline: float, recorder: "Recorder | None") -> Verdict | None:
-        """Returns None at a limit."""
-        watcher = settings.watcher or (lambda pivots, bounds: True)
-        last = min(
-            INT64_MAX, self.simplex.pivots + int(INT64_MAX if settings.max_pivots is None else settings.max_pivots)
-        )
-        while True:
-            if (simplex := self.started(settings.is_counted, settings.patience(deadline))).finished:
-                simplex.finish()
-                if (verdict := judge(simplex.graph)).proved:
-                    return verdict
-                self._refine(verdict)
-            elif (
-                (pivots := simplex.pivots) >= last
-                or not watcher(pivots, self._bounds)
-                or time.perf_counter() >= deadline
-            ):
-                return None
-            else:
-                self._release()
-                recorder.advance(simplex, last - pivots) if recorder else simplex.advance(last - pivots)
-
-    def _result(self, verdict: Verdict | None, epoch: float, version: Version | None) -> Result:
-        simplex, energy = self.started(alone=False), self.energy
-        if verdict:
-            labels, value, bound = simplex.graph.labels().copy(), verdict.energy, verdict.bound
+    def finish(self) -> None:
+        if self.warm:
+            self.warm.finish()
         else:
-            labels = simplex.graph.basis_labels()
-            if (value := energy.sum_costs(labels)) == math.inf:
-                value = energy.sum_costs(labels := hard.feasible_labels(self.problem.network, labels))
-            self.best_bound = bound = min(value, max(simplex.bounds()[1], self.best_bound))
-        self.proofs.add(proof := Proof(simplex.graph, version or energy, verdict.tolerance if verdict else None))
-        self.on_basis.add(proof)
-        self.seconds, labels = time.perf_counter() - epoch, labels.reshape(energy.shape or labels.shape)
-        return Result("optimal" if verdict else "stopped", value, bound, labels, simplex.pivots, self.seconds, proof)
+            self.workspace.finish()
 
-    def run(self, settings: RunSettings, version: Version | None = None) -> Result:
-        """`version` stands for the energy in the result, if edits may change that in place."""
-        with limited_cores(self.threads):
-            return self._run(settings, version)
+    def result(self, verdict: Verdict | None, run: Run) -> Result:
+        """Without a verdict, that of a stop."""
+        workspace, energy = self.at_basis(single_slab=False), self.energy
+        if verdict:
+            labels = workspace.labels.copy()
+            value, bound = verdict.energy, verdict.bound
+        else:
+            labels = workspace.basis_labels()
+            value = energy.sum_costs(labels)
+            if value == math.inf:
+                labels = hard.feasible_labels(workspace.problem.normal, labels)
+                value = energy.sum_costs(labels)
+            self.best_bound = bound = min(value, max(bounds_of(workspace)[1], self.best_bound))
+        proof = Proof(workspace, run.version, verdict.tolerance if verdict else None)
+        self._watch(proof)
+        self.seconds = time.perf_counter() - run.epoch
+        labels = labels.reshape(energy.shape or labels.shape)
+        return Result("optimal" if verdict else "stopped", value, bound, labels, workspace.pivots, self.seconds, proof)
 
-    def _run(self, settings: RunSettings, version: Version | None) -> Result:
-        began = time.perf_counter()
-        settings = settings.checked()
-        deadline = began + (math.inf if settings.time_limit is None else settings.time_limit)
-        simplex = self.started(settings.is_counted, settings.patience(deadline))
-        epoch, log = began - self.seconds, None if settings.log is None else str(absolute(settings.log))
-        self.options = self.options._replace(
-            log=log, log_every=settings.log_every, checkpoint_every=settings.checkpoint_every
-        )
-        if not settings.is_logged and settings.checkpoint is None:
-            return self._result(self._pivot(settings, deadline, None), epoch, version)
-
-        from .recorder import Recorder
-
-        with Recorder(self, simplex, settings, epoch) as recorder:
-            try:
-                result = self._result(self._pivot(settings, deadline, recorder), epoch, version)
-            except KeyboardInterrupt:
-                if self.simplex.sound:
-                    self.simplex.state.hurry = True
-                    recorder.finish(self.simplex, self._result(None, epoch, version))
-                raise
-            recorder.finish(self.simplex, result)
-        return result
+    def run(self, settings: RunSettings) -> Result:
+        run = Run(self, settings)
+        try:
+            with limited_cores(self.threads):
+                return run.to_its_end()
+        finally:
+            if self.current_run is run:
+                self.current_run = None
 
     def checkpoint(self) -> "Checkpoint":
-        """Good until the next run or edit."""
+        """Good until the next pivot or edit."""
         from ...formats.stored.checkpoint import Checkpoint
-        from . import snapshot
+        from ..core import snapshot
 
-        basis = snapshot.take(simplex := self.started(alone=False))
-        status = "optimal" if simplex.finished else "stopped"
-        return Checkpoint(
-            self.relaxed or self.energy, basis, self.options._asdict(), self.seconds, self.best_bound, status
-        )
-
-    @classmethod
-    def restored(cls, stored: "Checkpoint", threads: int | None = None, energy: Energy | None = None) -> Self:
-        """`energy` is the one that the basis belongs to, if that is not the stored one."""
-        from . import snapshot
-
-        options = SolverOptions(**stored.options)
-        checked_options(options.rule, threads, options.ties, options.start_label)
-        with limited_cores(threads):
-            simplex = snapshot.restore(stored.basis, energy or stored.energy, options)
-        engine = cls(simplex, options, threads, stored.seconds)
-        engine.best_bound = stored.best_bound
-        return engine
+        workspace = self.at_basis(single_slab=False)
+        status = "optimal" if workspace.is_optimal else "stopped"
+        seconds = time.perf_counter() - self.current_run.epoch if self.current_run else self.seconds
+        basis, options = snapshot.take(workspace), self.options._asdict()
+        return Checkpoint(self.relaxed or self.energy, basis, options, seconds, self.best_bound, status)
 
     def save(self, path: PathLike) -> None:
         from ...formats.stored.checkpoint import encode_instance, write_checkpoint
 
-        with limited_cores(self.threads):
-            stored = self.checkpoint()
-            if self._encoded is None or self._encoded[0] is not stored.energy:
-                self._encoded = stored.energy, encode_instance(stored.energy)
+        stored = self.checkpoint()
+        if self._encoded is None or self._encoded[0] is not stored.energy:
+            self._encoded = stored.energy, encode_instance(stored.energy)
         write_checkpoint(stored, path, self._encoded[1])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if not self.simplex.state.step:
-            return Engine.of, (self.energy, self.options.rule, self.threads, *self.options[1:3])
+    def _reduced(self) -> tuple[Any, ...]:
+        self.take_in_edits()
+        self.ledger.columns.own = {}  # a copy may share them
+        options = self.options
+        if not self.workspace.is_begun:
+            return Engine.of, (self.energy, options.rule, self.threads, options.ties, options.start_label)
         stored = self.checkpoint()
         basis = stored.basis._replace(residual=stored.basis.residual[:].copy())
         return Engine.restored, (stored._replace(basis=basis), self.threads)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.hold(self._reduced)

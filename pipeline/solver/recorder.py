@@ -3,35 +3,28 @@
 import contextlib
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Self
 
 from ...formats.access.atomic import sole_writer
-from ...formats.arrays import Number
 from ...formats.errors import OutputError, warn
-from ..simplex.run import Simplex
+from ..core.workspace import Workspace
 from .result import Result
-from .settings import PathLike, RunSettings
+from .settings import RunSettings
 
 if TYPE_CHECKING:
+    from .engine import Engine
     from .run_log import RunLog
 
 
-class Recorded(Protocol):
-    best_bound: Number
-    seconds: float
-    saved: bool
-    log_bookmark: Any
-
-    def shown(self, value: Any) -> Any: ...
-
-    def save(self, path: PathLike) -> None: ...
-
-
 class Recorder:
-    """The answer comes first: an output that fails once the run has begun gets a warning, and the run goes on."""
+    """The answer comes first: an output that fails once the run has begun gets a warning, and the run goes on.
 
-    def __init__(self, engine: Recorded, simplex: Simplex, settings: RunSettings, epoch: float) -> None:
-        self.engine, self.settings, self.epoch = engine, settings, epoch
+    `flush` and `finish` call the user's callback, so the workspace must not be held while they run.
+    """
+
+    def __init__(self, engine: "Engine", settings: RunSettings, epoch: float) -> None:
+        self.engine = engine
+        self.settings = settings
         self.due = time.perf_counter() + settings.checkpoint_every
         self.log: RunLog | None = None
         self.failure = ""
@@ -42,7 +35,7 @@ class Recorder:
                 from . import run_log
 
                 self.log = run_log.RunLog(
-                    simplex, settings, epoch, engine.best_bound, engine.shown, engine.log_bookmark
+                    engine.workspace, settings, epoch, engine.best_bound, engine.shown, engine.log_bookmark
                 )
             self.held = held.pop_all()
 
@@ -56,7 +49,6 @@ class Recorder:
 
     def _save(self) -> None:
         engine = self.engine
-        engine.seconds = time.perf_counter() - self.epoch
         if self.log:
             engine.best_bound = max(engine.best_bound, self.log.best_bound)
         if self.settings.checkpoint is not None:
@@ -72,21 +64,25 @@ class Recorder:
             engine.saved = not self.failure
             self.due = time.perf_counter() + self.settings.checkpoint_every
 
-    def advance(self, simplex: Simplex, max_pivots: int) -> None:
+    def flush(self) -> None:
         if self.log:
             self.log.flush()
+
+    def pivot(self, workspace: Workspace, max_pivots: int) -> None:
         if self.settings.checkpoint is not None and time.perf_counter() >= self.due:
             self._save()
         if self.log:
-            self.log.advance(simplex, max_pivots)
+            self.log.pivot(workspace, max_pivots)
             self.engine.best_bound = max(self.engine.best_bound, self.log.best_bound)
         else:
-            simplex.advance(max_pivots)
+            workspace.pivot(max_pivots)
 
-    def finish(self, simplex: Simplex, result: Result) -> None:
+    def finish(self, result: Result) -> None:
+        engine = self.engine
         if self.log:
-            self.log.finish(simplex, result)
+            optimum = (result.energy, result.lower_bound) if result.status == "optimal" else None
+            self.log.finish(engine.hold(self.log.current_row, engine.workspace, optimum), result)
         if self.settings.checkpoint is not None and result.status == "optimal" and not self.settings.keep_finished:
             Path(self.settings.checkpoint).unlink(missing_ok=True)
         else:
-            self._save()
+            engine.hold(self._save)

@@ -1,46 +1,58 @@
 """What a run of the solver returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...formats.arrays import Number
 from ...formats.energy import Energy
 from ...formats.lazy import cached_property
-from ..simplex.network import Graph
-from ..simplex.problem import prepare
-from .edge_flows import EdgeFlows, maximum_flow
+from ..core.edge_flows import EdgeFlows, maximum_flow
+from ..core.problem import prepare
+from ..core.workspace import Workspace
 from .ledger import Version
 from .optimum import minimize
+from .owner import Owner
+
+T = TypeVar("T")
 
 
 class Proof:
     """Finds a result's flow when it is asked for, whatever the solver has done since."""
 
     detached = False  # from the run
+    owner: Owner | None = None  # of the solver that may change the workspace and the energy
 
-    def __init__(self, source: Graph | None, energy: Energy | Version, tolerance: float | None) -> None:
+    def __init__(self, source: Workspace | None, energy: Energy | Version, tolerance: float | None) -> None:
         """`tolerance` is the gap that an optimum's certificate may have; None at a stop."""
-        self.source: Graph | EdgeFlows | None = source
-        self.energy, self.tolerance = energy, tolerance
+        self.source: Workspace | EdgeFlows | None = source
+        self.energy = energy
+        self.tolerance = tolerance
+
+    def held(self, work: Callable[[], T]) -> T:
+        return self.owner.hold(work) if self.owner else work()
 
     def _energy(self) -> Energy:
         return self.energy if isinstance(self.energy, Energy) else self.energy.energy()
 
     def flows(self, in_place: bool = False) -> EdgeFlows:
         """`in_place` saves memory, and is for a solver that will not be used again."""
-        if not isinstance(source := self.source, EdgeFlows):
-            graph, self.source = source or minimize(prepare(self._energy()), 0, True)[-1], None if in_place else source
-            assert graph
-            stopped = self.tolerance is None
-            source = EdgeFlows.of(graph, graph.flows()) if stopped else maximum_flow(graph, in_place or not source)
-            self.source = source
-        return source
+        source = self.source
+        if isinstance(source, EdgeFlows):
+            return source
+        if source is None:
+            source, _ = minimize(Workspace.of(prepare(self._energy())))
+            in_place = True
+        if in_place:
+            self.source = None
+        self.source = EdgeFlows.of(source) if self.tolerance is None else maximum_flow(source, in_place)
+        return self.source
 
     def before_pivots(self) -> None:
         """Any maximum flow will do, so that one can be found again."""
-        if isinstance(self.source, Graph) and not self.detached:
+        if isinstance(self.source, Workspace) and not self.detached:
             self.source = self.source.copy() if self.tolerance is None else None
         self.detached = True
 
@@ -51,9 +63,12 @@ class Proof:
             self.source = self.source._replace(base=self.source.base.copy())
         self.before_pivots()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         source = self.flows() if self.tolerance is None else None
         return {"source": source, "energy": self._energy(), "tolerance": self.tolerance, "detached": True}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.held(self._state)
 
 
 @dataclass(eq=False)
@@ -88,7 +103,7 @@ class Result:
 
         It is found when first asked for, which can take as long as the solve.
         """
-        return self._proof.flows().rounded(slice(None))
+        return self._proof.held(lambda: self._proof.flows().rounded(slice(None)))
 
 
 def proof_of(result: Result) -> Proof:

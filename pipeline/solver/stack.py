@@ -11,16 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats import progress
-from ...formats.arrays import INT64_MAX, as_costs, is_float, to_float
+from ...formats.arrays import as_costs, is_float, to_float
 from ...formats.cores import limited_cores, side_by_side
 from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError, naming
 from ...formats.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
 from ...formats.limits import require_memory
-from ...kernels.lattice import DEGREES
-from ...kernels.stack import Answers, cut_grids
-from ...kernels.state import Costs
-from ..simplex import workspace
+from ...kernels.costs import Costs
+from ...kernels.lattice import MAX_PLANES
+from ...kernels.overflow import INT64_MAX, MAX_LOAD
+from ...kernels.stack import NO_GRID, Answers, cut_grids
+from ..core.workspace import Workspace, threads_for
 from .api import solve
 from .settings import checked_options
 
@@ -92,13 +93,35 @@ def _columns(unary: np.ndarray, weights: Any) -> tuple[np.ndarray, Planes]:
 
 
 def _work(stack: Costs, nodes: int, answers: Answers, ties: int) -> None:
-    (own := workspace.Workspace()).begin(stack, ties, 1)
-    grid, count = -1, answers.floats.size
+    workspace = Workspace(stack, ties)
+    count = answers.floats.size
+    grid = NO_GRID
     while grid < count:
-        own.grow()
-        grid = cut_grids(own.space, stack, nodes, answers, grid, workspace.SLICE_WORK)
-        if grid < 0 or not own.state.needed_bytes > own.space.memory.size:
-            progress.report("solving", min(count, int(answers.taken[0])), count)
+        grid = workspace.drive(cut_grids, 1, stack, nodes, answers, grid)
+        progress.report("solving", min(count, int(answers.taken[0])), count)
+
+
+def _cut_all(costs: np.ndarray, planes: Planes, ties: int) -> Answers:
+    """Grids with faults are left unproved, as are those that need a refinement step."""
+    count, nodes = costs.shape[1:]
+    labels = np.empty((count, nodes), np.uint8)
+    answers = Answers(labels, np.zeros((count, 3), np.int64), np.zeros(count), np.zeros(1, np.int64))
+    offsets, weights = planes.offsets, planes.forward
+    low, high = costs.min(initial=0).item(), costs.max(initial=0).item()
+    has_clash = high == math.inf and np.isinf(costs).all(axis=0).any()
+    if low > -math.inf and weights.min(initial=0) >= 0 and not has_clash and offsets.size <= MAX_PLANES:
+        max_excess, max_capacity = float(high - low), float(weights.max(initial=0))
+        stack = Costs(costs[0], costs[1], NO_IDS, NO_IDS, offsets, weights, weights, max_excess, max_capacity)
+        cores = max(1, min(count, threads_for(count * nodes * (1 + offsets.size))))
+        side_by_side([partial(_work, stack, nodes, answers, ties)] * cores)
+    return answers
+
+
+def _integer_energies(answers: Answers) -> np.ndarray:
+    """As Python's integers if any may pass 63 bits, or is still to be found."""
+    proved, high, low = answers.integers.T
+    fits = abs(high).max(initial=0) < MAX_LOAD >> 32 and low.max(initial=0) < MAX_LOAD and proved.all()
+    return (high.astype(np.int64 if fits else object) << 32) + low
 
 
 def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties: int = 0) -> Stack:
@@ -128,50 +151,20 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
     >>> pivotcut.solve_stack(unary, 2).energies.tolist()
     [2, 1]
     """
-    began, ties, unary = (
-        time.perf_counter(),
-        checked_options("level", threads, ties, None).ties,
-        as_costs(unary, "unary"),
-    )
+    began = time.perf_counter()
+    ties = checked_options("level", threads, ties, None).ties
+    unary = as_costs(unary, "unary")
     if unary.ndim < 3 or unary.shape[-1] != 2:
         raise InputError(f"unary must have the shape (count, *grid, 2), not {unary.shape}")
     costs, planes = _columns(unary, weights)
-    count, nodes = costs.shape[1:]
-    answers = Answers(
-        np.empty((count, nodes), np.uint8), np.zeros((count, 3), np.int64), np.zeros(count), np.zeros(1, np.int64)
-    )
-    (low, high), (least, widest) = (
-        (each.min(initial=0).item(), each.max(initial=0).item()) for each in (costs, planes.forward)
-    )
-    # Faults, and what the cut cannot prove at once, are left to `solve`.
-    plain = low > -math.inf and least >= 0 and not (high == math.inf and np.isinf(costs).all(axis=0).any())
     with limited_cores(threads):
-        if plain and 2 * planes.offsets.size <= DEGREES[-1]:
-            stack = Costs(
-                costs[0],
-                costs[1],
-                NO_IDS,
-                NO_IDS,
-                planes.offsets,
-                planes.forward,
-                planes.forward,
-                0.0 + high - low,
-                0.0 + widest,
-            )
-            cores = max(1, min(count, workspace.threads_for(count * nodes * (1 + planes.offsets.size))))
-            side_by_side([partial(_work, stack, nodes, answers, ties)] * cores)
-        proved, paid_high, paid_low = answers.integers.T
-        fits = abs(paid_high).max(initial=0) < 2**30 and paid_low.max(initial=0) < INT64_MAX // 2 and proved.all()
-        energies = (
-            answers.floats if is_float(costs) else (paid_high.astype(np.int64 if fits else object) << 32) + paid_low
-        )
-        for grid in np.flatnonzero(proved == 0).tolist():
+        answers = _cut_all(costs, planes, ties)
+        energies = answers.floats if is_float(costs) else _integer_energies(answers)
+        for grid in np.flatnonzero(answers.integers[:, 0] == 0).tolist():
+            own = planes.forward[grid % len(planes.forward)]
             with naming(f"grid {grid}"):
-                own = planes.forward[grid % len(planes.forward)]
-                result = solve(
-                    Energy.from_columns(costs[0, grid], costs[1, grid], planes._replace(forward=own, backward=own)),
-                    ties=ties,
-                )
+                energy = Energy.from_columns(costs[0, grid], costs[1, grid], planes._replace(forward=own, backward=own))
+                result = solve(energy, ties=ties)
             answers.labels[grid], energies[grid] = result.labels, result.energy
     if energies.dtype == object and abs(energies).max(initial=0) <= INT64_MAX:
         energies = energies.astype(np.int64)

@@ -106,7 +106,7 @@ def _recorded(energy: pivotcut.Energy, folder: str) -> None:
     """With the default log and checkpoints, less the save at the end."""
     solver = pivotcut.Solver(energy)
     solver._engine.save = lambda path: (
-        None if solver._engine.started(False).finished else Engine.save(solver._engine, path)
+        None if solver._engine.at_basis(False).is_optimal else Engine.save(solver._engine, path)
     )
     solver.run(log=f"{folder}/log.arrows", checkpoint=f"{folder}/logged.h5")
 

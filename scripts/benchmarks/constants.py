@@ -27,12 +27,12 @@ CONSTANTS = {
     "STALLED": ("kernels/sources/progress.py", 10**6),
     "NOISE": ("kernels/sources/diffusion.py", 0),
     "EXCESS_BITS": ("kernels/sources/short_copy.py", 99),
-    "MAX_OPEN_BORDER": ("kernels/transitions.py", 1),
+    "MAX_OPEN_BORDER": ("kernels/sources/widest.py", 1),
     "EDGES_AHEAD": ("kernels/fill.py", 0),
     "SINGLE_RELABELS": ("kernels/simplex/level.py", 0),
-    "min_band_nodes": ("pipeline/simplex/workspace.py", 0),
-    "ITEMS_PER_THREAD": ("pipeline/simplex/workspace.py", 1),
-    "MAX_SPARE_BYTES": ("pipeline/simplex/memory.py", 0),
+    "min_band_nodes": ("kernels/lattice.py", 0),
+    "ITEMS_PER_THREAD": ("pipeline/core/workspace.py", 1),
+    "MAX_SPARE_BYTES": ("pipeline/core/memory.py", 0),
 }
 SERVER = """
 import sys, time, numpy, pivotcut

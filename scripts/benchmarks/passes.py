@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 import pivotcut
-from pivotcut.kernels import state as steps
+from pivotcut.kernels.core.table import BUILD, START
 
 from .timing import heading, in_fresh_process, interleaved, peak_growth, row
 
@@ -21,13 +21,13 @@ SHORT_EXCESS, SHORT_RESIDUALS, SHORT_WIDTHS = 2, 6, 6
 SHORT = SHORT_EXCESS + SHORT_RESIDUALS + SHORT_WIDTHS
 # Each pass's steps, and what it has to read and write.
 PASSES = {
-    "round and build": (range(steps.CHOOSE_START + 1), COSTS + WEIGHTS + RECORD),
-    "copy to 16 bits": ([steps.LOAD_SWEEPS], RECORD + SHORT),
-    "one sweep": ([steps.SWEEP], SHORT + SHORT_EXCESS + SHORT_RESIDUALS),
-    "take the flow back": ([steps.ADOPT_SWEEPS], SHORT + 2 * RECORD + LABEL),
-    "first basis": (range(steps.PLANT, steps.PIVOT), LABEL + 2 + 4 * LEVEL + RECORD),
-    "labels and bound": ([steps.MARK, steps.MARK_BACK], LEVEL + RECORD + COSTS + 5 * LABEL),
-    "price the labels": ([steps.CHECK], LABEL + COSTS),
+    "round and build": ([step.name for step in BUILD] + ["CHOOSE_SOURCE"], COSTS + WEIGHTS + RECORD),
+    "copy to 16 bits": (["SHORTEN"], RECORD + SHORT),
+    "one pass of the diffusion": (["DIFFUSE"], SHORT + SHORT_EXCESS + SHORT_RESIDUALS),
+    "take the flow back": (["ADOPT"], SHORT + 2 * RECORD + LABEL),
+    "first basis": ([step.name for step in START], LABEL + 2 + 4 * LEVEL + RECORD),
+    "labels and bound": (["OPTIMAL", "MARK", "MARK_BACK"], LEVEL + RECORD + COSTS + 5 * LABEL),
+    "price the labels": (["PRICE"], LABEL + COSTS),
 }
 
 
@@ -38,13 +38,13 @@ def _volume(side: int) -> pivotcut.Energy:
     return pivotcut.Energy.grid(np.stack((image, 0 * image), -1), list(rng.integers(5, 25, (3, *shape), np.int32)))
 
 
-def _step_seconds(energy: pivotcut.Energy) -> Counter[int]:
-    workspace, seconds = pivotcut.Solver(energy, threads=1)._engine.simplex.workspace, Counter[int]()
-    while (step := workspace.state.step) != steps.DONE:
+def _step_seconds(energy: pivotcut.Energy) -> Counter[str]:
+    workspace, seconds = pivotcut.Solver(energy, threads=1)._engine.workspace, Counter[str]()
+    while not workspace.is_done:
         began = time.perf_counter()
-        workspace.advance(-1)
+        step = workspace.take_step()
         seconds[step] += time.perf_counter() - began
-    seconds[steps.SWEEP] /= workspace.state.sweeps
+    seconds["DIFFUSE"] /= workspace.diffusion_passes
     return seconds
 
 
@@ -63,7 +63,7 @@ def passes(options: Namespace) -> None:
     for name, (own, moved) in PASSES.items():
         seconds = median(sum(run[step] for step in own) for run in runs)
         row(name, moved, f"{1e9 * seconds / SIDE**3:.1f}", f"{1e9 * moved * median(copies):.1f}")
-    row("the pivots", "", f"{1e9 * median(run[steps.PIVOT] for run in runs) / SIDE**3:.1f}", "")
+    row("the pivots", "", f"{1e9 * median(run['PIVOT'] for run in runs) / SIDE**3:.1f}", "")
     print(f"\nThe peak is {in_fresh_process(_peak) / SIDE**3:.1f} bytes a voxel.")
 
 

@@ -11,7 +11,7 @@ from statistics import geometric_mean, median
 import numpy as np
 
 import pivotcut
-from pivotcut.kernels.state import CHOOSE_START, DONE, MARK, PIVOT, PROBE
+from pivotcut.kernels.core.table import VERBS
 from pivotcut.pipeline import pictures
 
 from . import real_instances
@@ -27,12 +27,13 @@ def has_data() -> bool:
 
 
 def _phases(network: Network) -> tuple[float, ...]:
-    """The seconds of all before the start, of the sweeps and other guesses, of the pivots and of the finish."""
+    """The seconds of the build, of the guess and the start together, of the pivots and of the finish."""
     began, seconds = time.perf_counter(), [0.0] * 4
-    workspace = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine.simplex.workspace
-    while (step := workspace.state.step) != DONE:
-        workspace.advance(-1)
-        phase = 3 if step >= MARK else 2 if step >= PIVOT else int(step >= CHOOSE_START or step == PROBE)
+    workspace = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine.workspace
+    columns = {"build": 0, "guess": 1, "start": 1, "pivot": 2, "finish": 3}
+    phases = {step.name: columns[verb] for verb, steps in VERBS.items() for step in steps} | {"PROBE": 1}
+    while not workspace.is_done:
+        phase = phases[workspace.take_step()]
         seconds[phase], began = seconds[phase] + time.perf_counter() - began, time.perf_counter()
     return tuple(seconds)
 

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 import pivotcut
-from pivotcut.pipeline.simplex.workspace import TUNING
+from pivotcut.kernels.lattice import TUNING
 from pivotcut.pipeline.solver.engine import Engine
 
 SHAPE = (20, 24, 28)

@@ -120,7 +120,7 @@ def test_a_grid_reaches_the_lattice_without_an_edge_list():
     solver.run()
     solver.update_unary([0], [[0, 9]])
     solver.run()
-    assert solver._engine.simplex.state.degree
+    assert solver._engine.workspace.layout.degree
     assert "pairs" not in vars(energy) and "pairs" not in vars(solver.energy)
 
 

@@ -20,7 +20,7 @@ TRACED_GRID = """
 import sys, numpy as np, pivotcut
 entered = set()
 def trace(frame, event, argument):
-    if frame.f_code.co_name == "pivot":
+    if frame.f_code.co_name == "pivot" and frame.f_code.co_filename.endswith("level.py"):
         entered.add(f"degree-{frame.f_locals['net'].degree}")
     entered.add(frame.f_code.co_name)
 energy = pivotcut.Energy.grid(np.random.default_rng(0).integers(0, 99, (11, 12, 2), np.int32), 20)

@@ -88,9 +88,9 @@ try:
     solver.run()
 except KeyboardInterrupt:
     loader._variant = real
-    print(solver._engine.simplex.sound, solver.run().energy)
+    print(solver._engine.workspace.is_torn, solver.run().energy)
 """
-    assert python(program).out == "False 6\n"
+    assert python(program).out == "True 6\n"
 
 
 def stored_code(kernel, arguments):
@@ -106,7 +106,7 @@ def test_code_for_another_processor_is_not_run():
     "avx2" not in loader.host_features() or not shutil.which("objdump"), reason="needs AVX2 and objdump"
 )
 @pytest.mark.parametrize("kernel", VECTOR_KERNELS)
-def test_the_stored_sweeps_have_vector_instructions(tmp_path, kernel):
+def test_the_stored_diffusion_has_vector_instructions(tmp_path, kernel):
     (tmp_path / "code.o").write_bytes(stored_code(kernel, VECTOR_KERNELS[kernel]).split(b"\n", 2)[2])
     assert re.search(r"vpminsw .*ymm", run("-d", tmp_path / "code.o", command=["objdump"]).out)
 
@@ -119,7 +119,7 @@ def test_the_stored_sweeps_have_vector_instructions(tmp_path, kernel):
         ("aarch64-linux-gnu", "neoverse-v1", "smin"),
     ],
 )
-def test_the_sweeps_compile_for_other_processors(triple, processor, instruction):
+def test_the_diffusion_compiles_for_other_processors(triple, processor, instruction):
     llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
     try:
         machine = llvm.Target.from_triple(triple).create_target_machine(processor, opt=3, jit=True)
@@ -131,7 +131,7 @@ def test_the_sweeps_compile_for_other_processors(triple, processor, instruction)
     )
 
 
-def test_sweeps_without_avx2_move_the_same_flows(monkeypatch):
+def test_the_diffusion_without_avx2_moves_the_same_flows(monkeypatch):
     rng, kernel = np.random.default_rng(0), diffusion.even_out_far
     first = [
         rng.integers(-9999, 9999, 600).astype(np.int16),

@@ -27,11 +27,11 @@ def test_each_wrong_assumption_is_refused_with_the_versions_and_a_remedy(monkeyp
 def test_the_check_comes_before_any_kernel_and_needs_no_numba():
     program = """
 import sys, numpy as np
-from pivotcut.kernels import survey
+from pivotcut.kernels import spans
 from pivotcut.kernels.native import structs
 structs.DTYPE += 8
 try:
-    survey.integer_span(np.arange(3))
+    spans.integer_span(np.arange(3))
 except RuntimeError as error:
     print("numba" in sys.modules, error)
 """

@@ -7,7 +7,9 @@ from oracles import random_edges
 
 import maxflow as peer
 from pivotcut import Energy, InfeasibleError, InputError, InputWarning, expand, maxflow, solve
-from pivotcut.pipeline.simplex.workspace import TUNING
+from pivotcut.kernels.lattice import TUNING
+
+pytestmark = pytest.mark.steps
 
 DISTANCES = abs(np.subtract.outer(np.arange(4), np.arange(4)))
 

@@ -9,6 +9,8 @@ from programs import highs_optimum
 import pivotcut
 from pivotcut import Energy, InfeasibleError, relax
 
+pytestmark = pytest.mark.steps
+
 TRIANGLE = [[0, 1], [1, 2], [0, 2]]
 
 

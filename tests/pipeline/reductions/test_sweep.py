@@ -10,6 +10,8 @@ from oracles import random_edges, random_grid
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, solve, sweep
 
+pytestmark = pytest.mark.steps
+
 
 def lines_of(energy, slopes):
     """Each finite labelling, its cost at λ = 0, its slope, and the size of what it pays."""

@@ -19,6 +19,8 @@ from pivotcut.pipeline.jobs.job import Job
 from pivotcut.pipeline.jobs.verify import check_certificate
 from pivotcut.pipeline.solver.settings import RunSettings
 
+pytestmark = pytest.mark.steps
+
 
 @pytest.mark.parametrize(("shape", "rule"), [((70, 70), "level"), ((30, 30), "level"), ((20, 20), "thesis")])
 def test_stopping_and_resuming_adds_no_pivots_to_speak_of(tmp_path, shape, rule):
@@ -36,7 +38,7 @@ def test_a_basis_by_edge_loads_into_any_layout(tmp_path, request):
     solver.run(60, checkpoint=tmp_path / "run.h5")
     request.getfixturevalue("force_lattice")
     loaded = Solver.load(tmp_path / "run.h5")
-    assert loaded._engine.simplex.state.degree > solver._engine.simplex.state.degree == 0
+    assert loaded._engine.workspace.layout.degree > solver._engine.workspace.layout.degree == 0
     assert all(map(np.array_equal, vars(loaded.basis()).values(), vars(solver.basis()).values()))
     assert loaded.run().energy == solver.run().energy
     with h5py.File(tmp_path / "run.h5") as file:

@@ -145,7 +145,7 @@ def test_whole_numbers_beside_inf_run_in_int32():
         Energy.grid(grid.unary.reshape(20, 20, 2), 30, seeds=seeds),
         Energy.from_capacities([7, 0], [0, 9], [0], [1], [INF], [0]),
     ):
-        assert Solver(energy)._engine.started().graph.net.values.dtype == np.int32
+        assert Solver(energy)._engine.at_basis().network().values.dtype == np.int32
 
 
 @pytest.mark.parametrize("size", [5e-324, 1e-310, 1e300, 1e307])

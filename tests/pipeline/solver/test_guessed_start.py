@@ -24,6 +24,8 @@ from pivotcut import Energy, Solver, read_log, solve
 from pivotcut.pipeline.jobs.verify import check_certificate
 from pivotcut.pipeline.solver.settings import RunSettings
 
+pytestmark = pytest.mark.steps
+
 
 def first_labels(energy):
     return Solver(energy).run(max_pivots=0).labels
@@ -83,7 +85,7 @@ def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind, request
             assert stopped.lower_bound <= value <= stopped.energy
             result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
             assert np.array_equal(result.labels, labels) and certified(energy, result) == value
-    assert len(any_guess) > 80 and ("sweeps" in any_guess) == ("lattice" in request.node.name)
+    assert len(any_guess) > 80 and ("diffusion" in any_guess) == ("lattice" in request.node.name)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -101,7 +103,7 @@ def test_a_guessed_run_is_logged_saved_and_edited_in_either_phase(tmp_path):
     solver, phases = Solver(energy), set()
     while solver.run(max_pivots=whole.pivots // 7, log=log, log_every=50, checkpoint=path).status != "optimal":
         solver = Solver.load(path)
-        phases.add(solver._engine.simplex.state.label)
+        phases.add(solver._engine.workspace.working_label)
         (edited := Solver.load(path)).update_unary([7000], [[0, 9999]])
         assert edited.run().energy == outside_minimum(edited.energy)[0]
     rows = read_log(log)
@@ -120,7 +122,7 @@ def with_edges(edges, forward, backward):
     return Energy(unary, edges, np.tile([0, forward, backward, 0], (len(edges), 1)))
 
 
-SWEPT = {
+DIFFUSED = {
     "planes": lambda: Energy.grid(noisy_picture(), 30),
     "8 neighbours": lambda: Energy.grid(noisy_picture(), 15, neighbors=8),
     "short offsets": lambda: Energy.grid(noisy_picture((40, 30, 5)), 20),
@@ -133,29 +135,29 @@ SWEPT = {
 }
 
 
-@pytest.mark.parametrize("name", SWEPT)
+@pytest.mark.parametrize("name", DIFFUSED)
 @pytest.mark.bounds
-def test_sweeps_spare_most_pivots_and_change_no_label(name):
+def test_the_diffusion_spares_most_pivots_and_changes_no_label(name):
     for ties in (0, 1):
-        swept, plain = solve(energy := SWEPT[name](), ties=ties), Solver(energy, ties=ties, start_label=1).run()
-        assert np.array_equal(swept.labels, plain.labels) and swept.pivots < plain.pivots / 2
-        assert certified(energy, swept) == pytest.approx(plain.energy, 1e-12)
+        diffused, plain = solve(energy := DIFFUSED[name](), ties=ties), Solver(energy, ties=ties, start_label=1).run()
+        assert np.array_equal(diffused.labels, plain.labels) and diffused.pivots < plain.pivots / 2
+        assert certified(energy, diffused) == pytest.approx(plain.energy, 1e-12)
 
 
-def test_sweeps_are_given_up_where_few_seeds_are_far_apart():
+def test_the_diffusion_is_given_up_where_few_seeds_are_far_apart():
     unary = np.zeros((200, 200, 2), int)
     unary[:3, :, 1] = unary[-3:, :, 0] = 10**4
     solver = Solver(Energy.grid(unary, list(np.random.default_rng(0).integers(50, 99, (2, 200, 200)))))
-    assert 0 < solver._engine.started().state.sweeps <= 32 and not solver.run(0).flow.any()
+    assert 0 < solver._engine.at_basis().diffusion_passes <= 32 and not solver.run(0).flow.any()
 
 
-def test_a_limit_ends_the_sweeps_at_a_basis_that_can_be_saved(tmp_path, slice_work):
+def test_a_limit_ends_the_diffusion_at_a_basis_that_can_be_saved(tmp_path, slice_work):
     whole = Solver(energy := random_grid((60, 60), strength=150))
     wanted, heard = whole.run(), []
     slice_work(50)
     for settings in (RunSettings(time_limit=0), RunSettings(watcher=lambda pivots, bounds: heard.append(bounds))):
         stopped = (engine := Solver(energy)._engine).run(settings._replace(checkpoint=tmp_path / "run.h5"))
-        assert 0 < engine.simplex.state.sweeps < whole._engine.simplex.state.sweeps
+        assert 0 < engine.workspace.diffusion_passes < whole._engine.workspace.diffusion_passes
         assert stopped.status == "stopped" and stopped.lower_bound < wanted.energy < stopped.energy
         assert np.array_equal(Solver.load(tmp_path / "run.h5").run().labels, wanted.labels)
     assert heard[0] is None and heard[-1]

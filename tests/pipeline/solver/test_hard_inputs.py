@@ -50,7 +50,7 @@ def test_int32_residuals_do_not_overflow(rule):
 @pytest.mark.parametrize(("load", "dtype"), [(2**31 - 1, np.int32), (2**31, np.int64)])
 def test_int32_state_is_used_up_to_its_bound(load, dtype):
     solver = Solver(network(f"s>a {load - 9}, a>b 9, b>t 20")[0])
-    assert (solver.run().energy, solver._engine.simplex.graph.net.values.dtype) == (9, dtype)
+    assert (solver.run().energy, solver._engine.workspace.network().values.dtype) == (9, dtype)
 
 
 def test_a_nodes_sum_may_pass_63_bits(any_rule):

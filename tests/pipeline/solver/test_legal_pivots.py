@@ -6,8 +6,11 @@ from oracles import grid_edges, minimum, outside_minimum, random_edges
 from programs import ReducedProgram, normal_energy
 
 from pivotcut import Energy, Solver
+from pivotcut.kernels.core.memory import thesis_state_of
+from pivotcut.kernels.core.state import Given
+from pivotcut.kernels.lattice import TUNING
 from pivotcut.kernels.simplex import thesis
-from pivotcut.pipeline.simplex.workspace import TUNING
+from pivotcut.pipeline.core.edges import EdgeMap
 
 EPSILON = 1e-7
 
@@ -23,7 +26,8 @@ def check_forest(energy, basis):
 def first_normal_form(solver):
     """An edge whose slack is basic has no flow in the linear program. So the start's flow there moved cost."""
     energy, (tail, head) = solver.energy, solver.energy.edges.T
-    flow = solver._engine.started().graph.flows() * solver._engine.simplex.graph.unit * solver.basis().edge_state[:, 2]
+    has_slack, workspace = solver.basis().edge_state[:, 2], solver._engine.workspace
+    flow = EdgeMap(workspace).flows() * workspace.unit * has_slack
     assert solver._engine.options.start_label is None or not flow.any()
     moved = np.bincount(head, flow, energy.node_count) - np.bincount(tail, flow, energy.node_count)
     return Energy(energy.unary + np.outer(moved, [0, 1]), energy.edges, energy.pairwise + np.outer(flow, [0, -1, 1, 0]))
@@ -62,7 +66,7 @@ def test_each_step_is_one_legal_pivot(any_rule, start_label, request):
         energy = normal_energy(rng, nodes, random_edges(rng, nodes))
         solver = Solver(energy, any_rule, start_label=start_label)
         assert (solver.basis().node_state[:, start_label] == 2).all()
-        assert solver._engine.simplex.state.degree == 8 * ("lattice" in request.node.name)
+        assert solver._engine.workspace.layout.degree == 8 * ("lattice" in request.node.name)
         steps += replay(solver, most_negative=any_rule == "thesis")[-1:]
         assert solver.run().energy == minimum(energy)[0]
     assert all(sum(row[kind] for row in steps) > 20 for kind in ("root_steps", "edge_steps", "recolorings"))
@@ -95,7 +99,7 @@ def test_pivots_are_legal_on_every_lattice(force_lattice, shape, reach, wrapped,
         energy = normal_energy(rng, np.prod(shape), grid_edges(shape, reach, wrapped))
         solver = Solver(energy, start_label=start_label)
         assert replay(solver)
-        assert solver._engine.simplex.state.degree == degree
+        assert solver._engine.workspace.layout.degree == degree
 
 
 def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess, any_layout):
@@ -111,14 +115,14 @@ def test_a_guessed_start_is_a_feasible_basis_and_its_pivots_are_legal(any_guess,
 
 
 @pytest.mark.parametrize("shape", [(5, 6), (3, 3, 4)])
-def test_a_start_from_sweeps_is_a_feasible_basis_and_its_pivots_are_legal(monkeypatch, force_lattice, shape):
+def test_a_start_from_the_diffusion_is_a_feasible_basis_and_its_pivots_are_legal(monkeypatch, force_lattice, shape):
     monkeypatch.setattr(TUNING, "min_guess_edges", 0)
     rng, made, spared = np.random.default_rng(8), 0, 0
     for _ in range(40):
         energy = normal_energy(rng, np.prod(shape), grid_edges(shape, 1, False))
         solver = Solver(energy := Energy(energy.unary, energy.edges, 3 * energy.pairwise))
         check_forest(energy, solver.basis())
-        assert solver._engine.simplex.state.sweeps and solver._engine.simplex.state.guessed
+        assert solver._engine.workspace.diffusion_passes and solver._engine.workspace._cursor.given == Given.LABELS
         made, spared = made + len(replay(solver)), spared + Solver(energy, start_label=1).run().pivots
         assert solver.run().energy == outside_minimum(energy)[0]
     assert 20 < made < spared
@@ -146,7 +150,7 @@ def test_the_least_index_rule_makes_legal_pivots():
     for _ in range(30):
         energy = normal_energy(rng, 9, random_edges(rng, 9))
         solver = Solver(energy, "thesis")
-        guard = solver._engine.started().rule.guard
+        guard = solver._engine.at_basis()._viewed(lambda space: thesis_state_of(space).guard)
         replay(solver, before_each=lambda guard=guard: guard.put(thesis.LEAST_INDEX, 1))
         assert solver.run().energy == minimum(energy)[0]
 

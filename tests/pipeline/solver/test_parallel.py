@@ -1,16 +1,20 @@
 """Threads and slabs, on instances that the thresholds are lowered for."""
 
-import threading
+import _thread
 
 import numpy as np
 import pytest
+from commands import threads_fall_to
 from oracles import certified, grid_edges, outside_minimum, random_grid
 
 from pivotcut import Energy, Solver, read_log, solve
-from pivotcut.kernels.state import PIVOT
+from pivotcut.kernels.lattice import TUNING
+from pivotcut.pipeline.core import workspace
+from pivotcut.pipeline.core.bounds import bounds_of
 from pivotcut.pipeline.jobs.job import Job
-from pivotcut.pipeline.simplex import workspace
 from pivotcut.pipeline.solver.settings import RunSettings
+
+pytestmark = pytest.mark.steps
 
 
 def torus(seed):
@@ -44,23 +48,23 @@ def test_labels_do_not_depend_on_threads(four_cores, make):
 
 
 @pytest.mark.bounds
-def test_bands_on_threads_sweep_as_one_thread_does(four_cores, monkeypatch):
-    monkeypatch.setattr(workspace.TUNING, "min_band_nodes", 1)
+def test_bands_on_threads_diffuse_as_one_thread_does(four_cores, monkeypatch):
+    monkeypatch.setattr(TUNING, "min_band_nodes", 1)
     edges, rng = grid_edges((700, 100), 1, True), np.random.default_rng(0)
     energy = Energy(rng.integers(0, 100, (70_000, 2)), edges, rng.integers(0, 60, (len(edges), 4)) * [0, 1, 1, 0])
-    one, four = (Solver(energy, threads=threads)._engine.started(alone=False) for threads in (1, 4))
-    assert four.state.bands == 8 and np.array_equal(one.graph.net.values, four.graph.net.values)
+    one, four = (Solver(energy, threads=threads)._engine.at_basis(single_slab=False) for threads in (1, 4))
+    assert four._plan.bands == 8 and np.array_equal(one.network().values, four.network().values)
     assert solve(energy).energy == outside_minimum(energy)[0]
 
 
 @pytest.mark.parametrize("make", [torus, seeded_plane])
 def test_a_stop_on_several_cores_leaves_one_run_that_goes_on(four_cores, slice_work, make):
     slice_work(1)
-    energy, threads = make(0), threading.active_count()
+    energy, threads = make(0), _thread._count()
     running, value = Solver(energy), outside_minimum(energy)[0]
     watcher = lambda pivots, bounds: pivots < 20 and (not bounds or bounds()[1] <= value)  # noqa: E731
     stopped = running._engine.run(RunSettings(watcher=watcher))
-    assert stopped.pivots >= 20 and threading.active_count() == threads
+    assert stopped.pivots >= 20 and threads_fall_to(threads)
     assert stopped.lower_bound <= value <= stopped.energy
     slice_work(10_000)
     assert running.run().energy == value
@@ -125,8 +129,8 @@ def test_stopped_slabs_give_a_flow_a_basis_and_a_warm_edit(four_cores, slice_wor
     slice_work(50)
     running = Solver(energy := torus(0))
     stopped = running._engine.run(RunSettings(watcher=lambda pivots, bounds: not pivots))
-    simplex = running._engine.simplex
-    assert (simplex.state.slabs, simplex.state.step, simplex.bounds()[0]) == (4, PIVOT, stopped.energy)
+    slabs = running._engine.workspace
+    assert (slabs.slab_count, slabs.is_optimal, bounds_of(slabs)[0]) == (4, False, stopped.energy)
     running.update_unary([0], [[0, 999]])
     assert (running.basis().parent >= 0).any() and running.run().energy == solve(running.energy, threads=1).energy
     inflow = np.bincount(energy.edges[:, 1], stopped.flow) - np.bincount(energy.edges[:, 0], stopped.flow)
@@ -143,10 +147,10 @@ def test_a_graph_built_on_several_cores_is_the_one_built_on_one(four_cores, orde
         "no lattice": rng.permutation(3600)[edges],
     }[order]
     energy = Energy(rng.integers(0, 100, (3600, 2)), edges, rng.integers(1, 50, (len(edges), 4)) * [0, 1, 1, 0])
-    shared, alone = (Solver(energy, threads=threads, start_label=0)._engine.started() for threads in (4, 1))
-    assert shared.state.repeats == alone.state.repeats == (order == "with repeats")
+    shared, alone = (Solver(energy, threads=threads, start_label=0)._engine.at_basis() for threads in (4, 1))
+    assert shared.shares_slots == alone.shares_slots == (order == "with repeats")
     for name in ("values", "parent", "first", "ends"):
-        assert np.array_equal(getattr(shared.graph.net, name), getattr(alone.graph.net, name))
+        assert np.array_equal(getattr(shared.network(), name), getattr(alone.network(), name))
     assert solve(energy).energy == outside_minimum(energy)[0]
 
 

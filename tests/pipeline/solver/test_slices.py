@@ -7,8 +7,7 @@ import pytest
 from oracles import as_list, outside_minimum, random_grid, seeded_volume, shuffled
 
 from pivotcut import Energy, Solver, solve
-from pivotcut.kernels.state import DONE
-from pivotcut.pipeline.simplex import memory
+from pivotcut.pipeline.core import memory
 
 
 def with_odd_edges(energy):
@@ -24,23 +23,29 @@ def test_lanes_that_end_in_different_slices_do_their_work_once(slice_work, four_
     for work in (energy.edge_count // 8, 1, 100, 512, 700, 1100, 2500):
         for threads in (1, 3):
             slice_work(work)
-            workspace = Solver(energy, threads=threads)._engine.simplex.workspace
-            workspace.state.threads, slices = threads if work > 1 else 1, 0
-            while workspace.state.step != DONE and slices < 3_000_000 // work:
-                workspace.advance()
-                slices += 1
-            assert workspace.state.proved, (work, threads)
-            assert np.array_equal(workspace.array(workspace.state.at_labels, labels.size, np.uint8), labels)
+            workspace = Solver(energy, threads=threads if work > 1 else 1)._engine.workspace
+            assert any(workspace.advance() for _ in range(3_000_000 // work)), (work, threads)
+            assert workspace.totals.proved and np.array_equal(workspace.labels, labels)
 
 
 def test_a_block_serves_again_only_once_no_view_of_it_is_left():
     gc.collect()  # so that no earlier workspace gives its block back in between
-    view = memory.aligned_bytes(5000, True)[100:].view(np.int32)[3:]
-    address = view.ctypes.data - 112
-    other = memory.aligned_bytes(5000, True)
-    assert not np.shares_memory(view, other)
+    block, _lease = memory.new_memory(5000)
+    address, view = block.ctypes.data, block[100:104].view(np.int32)
+    del block
+    assert not np.shares_memory(view, memory.spare_memory(0)[0])
     del view
-    assert memory.aligned_bytes(4000, True).ctypes.data == address
+    assert memory.spare_memory(0)[0].ctypes.data == address
+
+
+def test_the_next_cut_gets_the_memory_of_a_solver_that_has_gone():
+    gc.collect()
+    solver = Solver(energy := random_grid((9, 9)))
+    solver.run().flow  # noqa: B018
+    address = solver._engine.workspace.labels.ctypes.data
+    del solver
+    solver = Solver(energy)
+    assert solver._engine.at_basis().labels.ctypes.data == address
 
 
 def test_kept_results_keep_their_flows():

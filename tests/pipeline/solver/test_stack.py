@@ -3,6 +3,8 @@ import pytest
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, solve, solve_stack
 
+pytestmark = pytest.mark.steps
+
 COUNT, SHAPE = 40, (9, 7)
 RNG = np.random.default_rng(0)
 UNARY, OWN = RNG.integers(-30, 30, (COUNT, *SHAPE, 2)), RNG.integers(0, 20, (COUNT, 2, *SHAPE))

@@ -5,9 +5,11 @@ import pytest
 from oracles import certified, minimum, random_energy, random_grid, random_tables
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, Solver, solve
+from pivotcut.kernels.lattice import TUNING
 from pivotcut.kernels.simplex import ties as tie_kernels
 from pivotcut.kernels.simplex.counters import BLOCK
-from pivotcut.pipeline.simplex.workspace import TUNING
+
+pytestmark = pytest.mark.steps
 
 
 @pytest.fixture(params=["lattice", "arcs"])
@@ -121,7 +123,7 @@ def test_an_edit_is_followed_into_other_blocks_of_nodes(grid, unit):
             warm = solver.run()
             assert warm.energy == warm.lower_bound == cold.energy
             assert np.array_equal(warm.labels, cold.labels)
-        assert solver._engine.simplex.last_optimum, "the last edit must have been warm"
+        assert solver._engine.warm.last_optimum, "the last edit must have been warm"
 
 
 def test_inexact_floats_do_not_drift_over_many_edits():
@@ -177,5 +179,5 @@ def test_a_kept_result_keeps_no_later_edit_alive():
         result = solver.run()
         if step % 70 < 2:
             kept.append((pickle.loads(pickle.dumps(solver._engine.energy)), result))
-        assert len(solver._editor.ledger.undoing) <= 4
+        assert len(solver._engine.ledger.undoing) <= 4
     assert all(certified(then, result) == result.energy == solve(then).energy for then, result in kept)

@@ -8,13 +8,12 @@ import numpy as np
 from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError
 from ...formats.normal import NormalForm, normal_form
-from ...kernels.lattice import DEGREES, suits_lattice
-from ...kernels.state import Costs
+from ...kernels.costs import Costs
+from ...kernels.lattice import keeps_planes
 from . import hard
-from .workspace import TUNING
 
 NO_OFFSETS = np.empty(0, np.int64)
-STORED_DEGREE = 8  # a wheel has the code of lattices up to this degree
+make_tuple = tuple.__new__  # makes a named tuple in a third of the time that calling its class takes
 
 
 class Problem(NamedTuple):
@@ -23,25 +22,23 @@ class Problem(NamedTuple):
     known_flow: float = math.inf  # a bound on the flow, from an earlier refinement step
 
     @property
-    def network(self) -> Energy:
+    def normal(self) -> Energy:
+        """The energy in normal form, of which the network is built."""
         return self.form.energy
 
 
-def costs_of(network: Energy, as_list: bool = False) -> Costs:
+def costs_of(normal: Energy, as_list: bool = False) -> Costs:
     """Planes are listed only if they make a poor lattice, or if the caller needs that."""
-    planes, (low, high) = network.planes, network.node_range
-    if planes and not as_list:
-        count, nodes = planes.offsets.size, network.cost0.size
-        if 2 * count <= STORED_DEGREE or (
-            2 * count <= DEGREES[-1] and suits_lattice(TUNING, count, nodes, network.edge_count)
-        ):
-            edges = NO_IDS, NO_IDS, planes.offsets, planes.forward, planes.backward
-            return tuple.__new__(
-                Costs, (network.cost0, network.cost1, *edges, 0.0 + high - low, 0.0 + network.edge_range[1])
-            )
-    tail, head, forward, backward = network.pairs[:4]
-    edges = tail, head, NO_OFFSETS, forward, backward
-    return tuple.__new__(Costs, (network.cost0, network.cost1, *edges, 0.0 + high - low, 0.0 + network.edge_range[1]))
+    planes, cost0 = normal.planes, normal.cost0
+    if planes and not as_list and keeps_planes(planes.offsets.size, cost0.size, planes.forward.size):
+        tail = head = NO_IDS
+        offsets, forward, backward, _, _, _ = planes
+    else:
+        offsets = NO_OFFSETS
+        tail, head, forward, backward, _, _ = normal.pairs
+    low, high = normal.node_range
+    max_excess, max_capacity = 0.0 + high - low, 0.0 + normal.edge_range[1]
+    return make_tuple(Costs, (cost0, normal.cost1, tail, head, offsets, forward, backward, max_excess, max_capacity))
 
 
 def require_energy(energy: object) -> None:
@@ -56,4 +53,4 @@ def prepare(energy: Energy) -> Problem:
     form = normal_form(energy)
     if form.energy.node_range[1] == math.inf:
         hard.require_feasible(form.energy)
-    return tuple.__new__(Problem, (energy, form, math.inf))
+    return make_tuple(Problem, (energy, form, math.inf))

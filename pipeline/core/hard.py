@@ -6,18 +6,23 @@ import numpy as np
 
 from ...formats.energy import Energy
 from ...formats.errors import InfeasibleError
-from ...kernels.normal import spread
+from ...kernels.adjacency import adjacency_of, spread
 
 
 def _spread_label(normal: Energy, forced: np.ndarray, label: int) -> np.ndarray:
     """Mark the nodes that must follow the `forced` ones to `label` if no infinite cost is to be paid."""
-    if normal.edge_range[1] == math.inf and forced.any():
-        tail, head = normal.pairs[:2]
-        onward, homeward = (capacity == math.inf for capacity in normal.pairs[2:4][:: -1 if label else 1])
-        tails, heads = np.concatenate((tail[onward], head[homeward])), np.concatenate((head[onward], tail[homeward]))
-        first = np.concatenate(([0], np.cumsum(np.bincount(tails, minlength=normal.node_count))))
-        stack = np.resize(np.flatnonzero(forced), normal.node_count)
-        spread(forced, first, heads[np.argsort(tails, kind="stable")].astype(np.int64), stack, int(forced.sum()))
+    if normal.edge_range[1] < math.inf or not forced.any():
+        return forced
+    tail, head, forward, backward = normal.pairs[:4]
+    if label:
+        tail, head = head, tail
+    ends = np.stack((tail, head), axis=1).astype(np.int32)
+    is_edge = tail != head
+    leading = np.concatenate((ends[is_edge & (forward == math.inf)], ends[is_edge & (backward == math.inf), ::-1]))
+    adjacency = adjacency_of(leading, normal.node_count)
+    assert adjacency
+    stack = np.resize(np.flatnonzero(forced), normal.node_count)
+    spread(forced, *adjacency, stack, int(forced.sum()))
     return forced
 
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.arrays import INT64_MAX, Number
+from ...formats.arrays import Number
 from ...formats.energy import Pairs
 from ...formats.exact import Exact, exact
 from ...formats.progress import steps
-from ...kernels.pricing import EPSILON
+from ...kernels.overflow import EPSILON
 from ...kernels.simplex import export
-from ...kernels.state import MARK, PLANT
-from ..simplex.network import Graph
+from .edges import EdgeMap
+from .workspace import Workspace
 
 
 class EdgeFlows(NamedTuple):
@@ -22,8 +22,9 @@ class EdgeFlows(NamedTuple):
     base: np.ndarray | Exact | None  # the flow that no flow in the normal form stands for
 
     @classmethod
-    def of(cls, graph: Graph, units: np.ndarray) -> "EdgeFlows":
-        return cls(units, graph.unit, graph.problem.form.base_flow)
+    def of(cls, workspace: Workspace) -> "EdgeFlows":
+        """The flow of any basis, which proves its bound."""
+        return cls(EdgeMap(workspace).net_flows(), workspace.unit, workspace.problem.form.base_flow)
 
     def rounded(self, part: slice) -> np.ndarray:
         """As int64, or as the nearest floats."""
@@ -47,21 +48,24 @@ class EdgeFlows(NamedTuple):
         return self.exact().columns() if 8 * EPSILON * size > tolerance else None
 
 
-def maximum_flow(graph: Graph, in_place: bool = False) -> EdgeFlows:
+def maximum_flow(workspace: Workspace, in_place: bool = False) -> EdgeFlows:
     """An optimum's flow, made to respect every node's terminal capacities.
 
     The simplex may pile more excess on a node than the source gave it. That surplus has to go back against the flow
     that brought it, and deficits likewise; this is a flow problem again, in which everything is absorbed.
-    If it is found `in_place`, that is the end of the graph.
+    If it is solved `in_place`, that is the end of the workspace.
     """
-    flow, sink_side, returns = graph.flows(), graph.labels().astype(bool), graph if in_place else graph.copy()
-    state, has_surplus = returns.state, False
-    for part in steps(state.nodes, "finding flows"):
-        excess, given = graph.excess(part), graph.given_excess(part)
+    found, sink_side = EdgeFlows.of(workspace), workspace.labels.astype(bool)
+    returns = EdgeMap(workspace if in_place else workspace.copy())
+    flow, layout = found.units, returns.layout
+    has_surplus = False
+    for part in steps(layout.nodes, "finding flows"):
+        excess, given = returns.excess(part), returns.given_excess(part)
         surplus = np.where(sink_side[part], np.minimum(given, 0) - excess, excess - np.maximum(given, 0))
-        returns.stored_excess()[part], has_surplus = surplus, has_surplus or surplus.max(initial=0) > 0
+        returns.stored_excess()[part] = surplus
+        has_surplus |= surplus.max(initial=0) > 0
     if not has_surplus:
-        return EdgeFlows.of(graph, flow)
+        return found
 
     ways = np.empty(flow.size, np.int8)  # the sign with which a return takes an edge's flow back
 
@@ -70,14 +74,15 @@ def maximum_flow(graph: Graph, in_place: bool = False) -> EdgeFlows:
         return np.maximum(undone, 0), np.maximum(-undone, 0)
 
     values = returns.net.values
-    (values.reshape(state.nodes + 1, -1)[:, :-1] if state.degree else values[: state.arcs]).fill(0)
+    residuals = values.reshape(layout.nodes + 1, -1)[:, :-1] if layout.degree else values[: layout.arcs]
+    residuals.fill(0)
     for part, pairs, arcs in returns.edge_blocks("finding flows"):
         ways[part] = sink_side[pairs.tail].astype(np.int8) + sink_side[pairs.head] - 1
         export.add_capacities(returns.net, pairs.tail, arcs, *capacities(part, pairs))
-    state.mirrored = state.thesis = state.guessed = False  # a guess would make deficits of its own
-    state.part, state.label, state.alone, state.step, state.max_pivots = 0, 1, True, PLANT, INT64_MAX
-    returns.workspace.costs = returns.workspace.costs._replace(cost0=flow[:0])  # it holds them no longer
-    returns.workspace.run_to(MARK, phase="finding flows")
-    for part, back in returns.flow_blocks(capacities):
+    returns.workspace.forget_costs()
+    returns.workspace.plant(0 if layout.mirrored else 1)  # the stored label 1; a guess would make deficits of its own
+    while not returns.workspace.is_optimal:
+        returns.workspace.pivot()
+    for part, back in returns.flow_blocks(capacities, mirrored=False):
         flow[part] -= ways[part] * back
-    return EdgeFlows.of(graph, flow)
+    return found

@@ -5,13 +5,14 @@ A helper that comes late or never costs nothing but its share. The counters only
 
 import numpy as np
 
-from .jit import driver, inline
-from .machine import atomic_add, atomic_load, compare_and_swap, nap, viewed
-from .state import Costs
-from .steps import do_part
-from .workspace import WORDS, Space
+from ..columns import WORDS
+from ..costs import Costs
+from ..jit import driver, inline
+from ..machine import atomic_add, atomic_load, compare_and_swap, nap, viewed
+from .state import Space
+from .table import do_part
 
-POSTED, CLAIMED, FINISHED, PART_LESS_TICKET, DISMISSED, TICKET_WORDS = range(6)
+POSTED, CLAIMED, FINISHED, PART_OFFSET, DISMISSED, TICKET_WORDS = range(6)
 SPINS = 100_000  # before a thread that waits starts to nap
 
 
@@ -24,17 +25,17 @@ def take_tickets(space: Space, costs: Costs, tickets: np.ndarray, budget: int) -
         if ticket >= atomic_load(tickets, POSTED):
             return found
         if compare_and_swap(tickets, CLAIMED, ticket, ticket + 1):
-            do_part(space, costs, ticket + tickets[PART_LESS_TICKET], budget)
+            do_part(space, costs, ticket + tickets[PART_OFFSET], budget)
             atomic_add(tickets, FINISHED, 1)
             found = True
 
 
 @driver
-def share(space: Space, costs: Costs, first: int, last: int, budget: int) -> bool:
+def share(space: Space, costs: Costs, first: int, stop: int, budget: int) -> bool:
     """Do a range of parts with whoever helps. False if a helper has failed."""
     tickets = viewed(space.tickets, WORDS)
-    tickets[PART_LESS_TICKET] = first - tickets[POSTED]
-    atomic_add(tickets, POSTED, last - first)
+    tickets[PART_OFFSET] = first - tickets[POSTED]
+    atomic_add(tickets, POSTED, stop - first)
     take_tickets(space, costs, tickets, budget)
     spins = 0
     while atomic_load(tickets, FINISHED) < tickets[POSTED]:
@@ -48,7 +49,9 @@ def share(space: Space, costs: Costs, first: int, last: int, budget: int) -> boo
 
 @driver
 def assist(space: Space, costs: Costs, budget: int) -> None:
-    tickets, spins = viewed(space.tickets, WORDS), 0
+    """Take tickets until the leader dismisses its helpers."""
+    tickets = viewed(space.tickets, WORDS)
+    spins = 0
     while not atomic_load(tickets, DISMISSED):
         spins = 0 if take_tickets(space, costs, tickets, budget) else spins + 1
         if spins > SPINS:

@@ -1,0 +1,132 @@
+"""The one way to a cut, and all that other kernels may ask of the core.
+
+`cut` takes the steps of `table.py` one after another, and can stop between any two parts of them. So one call solves a
+small graph, and a caller that wants limits, logs or Ctrl-C calls it again and again.
+"""
+
+from ..columns import BYTES, part_of
+from ..costs import Costs
+from ..jit import CHECKING, Column, driver, inline
+from ..machine import viewed
+from .memory import labels_of, stale_of, unsettled_of
+from .parts import AS_LANES, is_unfinished
+from .pivot import join_slabs
+from .start import start
+from .state import Given, Space, Step, Totals
+from .table import check_step, decide, do_part, is_among, parts_of
+from .team import share
+
+NODES_PER_VISIT = 8  # a step of lanes that ends within its budget is charged one visit for so many nodes
+
+
+@inline
+def do_parts(space: Space, costs: Costs, first: int, stop: int, budget: int) -> bool:
+    """False if a helper has failed."""
+    if space.tickets.size and space.options.threads > 1 and stop > first + 1:
+        return share(space, costs, first, stop, budget)
+    for part in range(first, stop):
+        do_part(space, costs, part, budget)
+    return True
+
+
+@inline
+def has_unfinished_lane(space: Space, lanes: int) -> bool:
+    found = False
+    for lane in range(lanes):
+        found |= is_unfinished(space, lane)
+    return found
+
+
+@inline
+def move_to(space: Space, step: int) -> None:
+    space.cursor.step = step
+    space.cursor.part = 0
+
+
+@driver
+def cut(space: Space, costs: Costs, stops: int, budget: int) -> int:
+    """Go on until it is DONE, memory is lacking, the budget is spent, or it comes to one of the steps in `stops`.
+
+    Returns the work done, in the pivot rule's visits of nodes.
+    """
+    cursor, threads = space.cursor, space.options.threads
+    work = 0
+    cursor.torn = True
+    while cursor.step != Step.DONE and work < budget and space.plan.needed_bytes <= space.memory.size:
+        parts, together, part_work = parts_of(space)
+        if part_work == AS_LANES:
+            cursor.resumed = has_unfinished_lane(space, parts)
+            if not do_parts(space, costs, 0, parts, budget):
+                return work
+            if has_unfinished_lane(space, parts):
+                work += budget
+                break
+            work += space.plan.nodes // NODES_PER_VISIT
+        elif parts:
+            cursor.resumed = False
+            count = min(together, threads * ((budget - work) // part_work + 1))
+            if not do_parts(space, costs, cursor.part, cursor.part + count, budget):
+                return work
+            work += part_work * count // threads
+            cursor.part += count
+            if cursor.part < parts:
+                continue
+        ended = cursor.step
+        move_to(space, decide(space, costs))
+        if CHECKING:
+            check_step(space, costs, ended)
+        if is_among(cursor.step, stops):
+            break
+    cursor.torn = False
+    return work
+
+
+@driver
+def start_from_labels(space: Space, label: int, has_labels: bool, slabs: int) -> None:
+    """From the flow in the network, with the array of labels or else with `label` everywhere."""
+    space.cursor.label = label
+    move_to(space, start(space, Given.LABELS if has_labels else Given.ONE_LABEL, slabs))
+
+
+@inline
+def unsettle_stale_blocks(space: Space) -> None:
+    """Every node that has changed since the last finish, and so every active one, lies in a stale block."""
+    stale, unsettled = viewed(stale_of(space), BYTES), viewed(unsettled_of(space), BYTES)
+    for block in range(unsettled.size):
+        unsettled[block] |= stale[block]
+
+
+@driver
+def start_from_forest(space: Space, is_feasible: bool) -> None:
+    """From the flow, the labels and the forest in the network, in the same slabs."""
+    unsettle_stale_blocks(space)
+    move_to(space, start(space, Given.FEASIBLE_FOREST if is_feasible else Given.FOREST, space.cursor.slabs))
+
+
+@driver
+def start_in_one_slab(space: Space) -> None:
+    """Join the slabs before they are done."""
+    unsettle_stale_blocks(space)
+    move_to(space, join_slabs(space))
+
+
+@inline
+def begin_cut(space: Space, threads: int) -> None:
+    """Turn to other costs. This is for a driver that solves many in one workspace."""
+    space.options.threads = threads
+    move_to(space, Step.BEGIN)
+
+
+@inline
+def is_done(space: Space) -> bool:
+    return space.cursor.step == Step.DONE
+
+
+@inline
+def totals_of(space: Space) -> Totals:
+    return space.totals
+
+
+@inline
+def found_labels(space: Space) -> Column:
+    return part_of(labels_of(space), 0, space.plan.nodes)

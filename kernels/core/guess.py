@@ -1,0 +1,230 @@
+"""The verb *guess*: labels, and a flow within the capacities, from which few pivots are left.
+
+A source moves flow in the network, writes the array of labels, and ends by calling `start`. Its kernels and its record
+are in `sources/`. The forecast and the probe run before the network is filled, since they choose its orientation.
+"""
+
+import numpy as np
+
+from ..columns import WORDS, fill_bytes, part_of
+from ..costs import Costs, listed_edges
+from ..jit import FLOAT32, INT16, INT64, Column, inline
+from ..machine import atomic_add, viewed
+from ..rounding import scale_of
+from ..simplex import thesis
+from ..sources import diffusion, forecast, leaves, progress, short_copy, widest
+from .memory import (
+    AT_DIFFUSION,
+    AT_PROBE,
+    arc_counts_of,
+    carved,
+    labels_of,
+    lanes_of,
+    offsets_of,
+    records_at,
+    stored_network,
+)
+from .parts import band_range, block_range
+from .start import start
+from .state import Given, Space, Step
+
+SAMPLES = 256  # of nodes or edges, by which a source is chosen
+PROBE, DIFFUSION = np.dtype(widest.Probe), np.dtype(progress.Diffusion)
+
+
+@inline
+def is_wanted(space: Space, costs: Costs) -> bool:
+    options = space.options
+    return not (options.skips_guess or options.thesis) and costs.forward.size >= space.tuning.min_guess_edges
+
+
+@inline
+def probe_of(space: Space) -> widest.Probe:
+    return records_at(space, AT_PROBE, 1, PROBE)[0]
+
+
+@inline
+def bottlenecks_of(space: Space) -> Column:
+    return carved(space, space.plan.at_link, space.plan.nodes, FLOAT32)
+
+
+@inline
+def forecast_label(space: Space, costs: Costs) -> bool:
+    """Choose the label to work on, and return whether most nodes have a terminal. Of a lattice, a sample may tell."""
+    plan, probe = space.plan, probe_of(space)
+    capacity = forecast.typical_capacity(costs.forward, costs.backward)
+    lead_of_sources, is_dense = 0.0, False
+    if plan.degree:
+        lead_of_sources, is_dense = forecast.sample_terminals(costs.cost0, costs.cost1, capacity * plan.degree)
+    if not is_dense:
+        counts = arc_counts_of(space, 0), arc_counts_of(space, 1)
+        weighed = forecast.weigh_terminals(costs.cost0, costs.cost1, counts, plan.degree, capacity)
+        probe.supply, probe.demand, sources, sinks = weighed
+        is_dense = 2 * (sources + sinks) > plan.nodes
+        # Where terminals are sparse, start from the side that has more of them.
+        lead_of_sources = probe.supply - probe.demand if is_dense else sources - sinks
+    probe.is_trusted = False
+    space.cursor.label = space.options.first_label if space.options.has_first_label else lead_of_sources <= 0
+    space.cursor.newest_first = is_dense
+    return is_dense
+
+
+@inline
+def begin_probe(space: Space, costs: Costs) -> None:
+    probe = probe_of(space)
+    probe.border = probe.open_border = 0
+    probe.border_capacity = 0.0
+    widest.start_bottlenecks(bottlenecks_of(space), costs.cost0, costs.cost1)
+
+
+@inline
+def probe_block(space: Space, costs: Costs, part: int, budget: int) -> None:
+    """One pass goes over the blocks of edges, and a second comes back and counts the border."""
+    plan, probe, values = space.plan, probe_of(space), bottlenecks_of(space)
+    is_back = part >= plan.edge_blocks
+    block = 2 * plan.edge_blocks - 1 - part if is_back else part
+    direction = -1 if is_back else 1
+    if costs.offsets.size:
+        first, stop = block_range(block, plan.nodes)
+        planes = costs.offsets, costs.forward, costs.backward
+        border, open_border, capacity = widest.spread_along_planes(values, planes, first, stop, direction)
+    else:
+        first, stop = block_range(block, costs.tail.size)
+        border, open_border, capacity = widest.spread_along_edges(values, listed_edges(costs, first, stop), direction)
+    if is_back:
+        probe.border += border
+        probe.open_border += open_border
+        probe.border_capacity += capacity
+
+
+@inline
+def judge_probe(space: Space) -> None:
+    """Widest paths tell of the cut only if the terminals can fill their border, and most of it is a bottleneck."""
+    probe, values = probe_of(space), bottlenecks_of(space)
+    if probe.border_capacity <= min(probe.supply, probe.demand) and 2 * probe.open_border < probe.border:
+        probe.is_trusted = widest.is_nearly_a_cut(probe.border, probe.open_border)
+        zeros, ones = widest.count_sides(values)
+        if not space.options.has_first_label:
+            space.cursor.label = probe.supply <= probe.demand if probe.is_trusted else ones > zeros
+    widest.label_sides(values, labels_of(space), space.cursor.label)
+
+
+@inline
+def guess_cheaper_labels(space: Space, costs: Costs) -> bool:
+    """Give each node its cheaper label, if a sample of the listed edges shows that to be nearly a cut."""
+    values = bottlenecks_of(space)
+    widest.start_bottlenecks(values, costs.cost0, costs.cost1)
+    stride = costs.tail.size // (2 * SAMPLES) | 1
+    border, open_border, _ = widest.spread_along_edges(values, listed_edges(costs, 0, costs.tail.size), stride)
+    if not widest.is_nearly_a_cut(border, open_border):
+        return False
+    widest.label_sides(values, labels_of(space), space.cursor.label)
+    return True
+
+
+@inline
+def diffusion_of(space: Space) -> progress.Diffusion:
+    return records_at(space, AT_DIFFUSION, 1, DIFFUSION)[0]
+
+
+@inline
+def choose_source(space: Space, costs: Costs) -> int:
+    plan, net = space.plan, stored_network(space)
+    if space.options.thesis:
+        thesis.copy_first_arcs(net.link, net.first)
+        return Step.FILL_FORWARD
+    if not is_wanted(space, costs):
+        return start(space, Given.ONE_LABEL, 1)
+    if probe_of(space).is_trusted:
+        return start(space, Given.SEEDED_LABELS, 1)
+    if plan.most_nodes_have_terminals and not plan.degree and guess_cheaper_labels(space, costs):
+        return start(space, Given.LABELS, 1)
+    samples = min(SAMPLES, plan.nodes // 16 + 8)
+    if leaves.may_be_forest(net, samples):
+        fill_bytes(net.parent, 255)
+        return Step.PEEL
+    if not plan.degree:
+        return start(space, Given.ONE_LABEL, 1)
+    diffusion_of(space).exponent = short_copy.choose_exponent(net, samples)
+    return Step.SHORTEN
+
+
+@inline
+def fill_forward(space: Space, costs: Costs, block: int, budget: int) -> None:
+    plan = space.plan
+    first, stop = block_range(block, costs.tail.size)
+    scale = scale_of(plan.exponent, plan.edge_limit)
+    thesis.fill_forward_arcs(stored_network(space), listed_edges(costs, first, stop), scale, costs.tail.size)
+
+
+@inline
+def after_forward(space: Space, costs: Costs) -> int:
+    """The thesis rule works on both labels at once, and FINAL means label 0 to it."""
+    fill_bytes(labels_of(space), space.cursor.label)
+    space.cursor.label = 1
+    return start(space, Given.LABELS, 1)
+
+
+@inline
+def start_near_the_end(space: Space, costs: Costs) -> int:
+    """Little flow is left and it stays near its terminals, so slabs can be solved side by side and then joined."""
+    plan, options = space.plan, space.options
+    space.cursor.newest_first = True
+    if options.single_slab or not plan.degree:
+        return start(space, Given.LABELS, 1)
+    slabs = min(options.threads, plan.nodes // max(1, 2 * plan.reach))  # no edge may pass over a slab
+    return start(space, Given.LABELS, max(1, slabs))
+
+
+@inline
+def peel(space: Space, costs: Costs, lane: int, budget: int) -> None:
+    net, label = stored_network(space), space.cursor.label
+    leaves.peel(net, labels_of(space), label, space.plan.mirrored, lanes_of(space)[lane], budget)
+
+
+@inline
+def short_lattice_of(space: Space) -> diffusion.Lattice16:
+    plan = space.plan
+    size = diffusion.padded(plan.nodes)
+    excess = carved(space, plan.at_level, plan.nodes, INT16)
+    residuals = carved(space, plan.at_level + 2 * size, 2 * plan.planes * size, INT16)
+    offsets = part_of(offsets_of(space), plan.degree // 2, plan.degree // 2 + plan.planes)
+    return diffusion.Lattice16(excess, residuals, offsets)
+
+
+@inline
+def shorten(space: Space, costs: Costs, block: int, budget: int) -> None:
+    first, stop = block_range(block, space.plan.nodes)
+    units = short_copy.units_for(diffusion_of(space).exponent)
+    short_copy.load(stored_network(space), short_lattice_of(space), units, first, stop)
+
+
+@inline
+def diffuse(space: Space, costs: Costs, band: int, budget: int) -> None:
+    first, stop = band_range(space.plan, band)
+    is_first = diffusion_of(space).passes == 0
+    border, open_border = diffusion.diffuse(short_lattice_of(space), first, stop, progress.PASSES_PER_BATCH, is_first)
+    counts = viewed(carved(space, AT_DIFFUSION, 2, INT64), WORDS)  # the record's first two fields
+    atomic_add(counts, 0, border)
+    atomic_add(counts, 1, open_border)
+
+
+@inline
+def after_batch(space: Space, costs: Costs) -> int:
+    plan, record = space.plan, diffusion_of(space)
+    counted_planes = plan.planes
+    if viewed(offsets_of(space), WORDS)[plan.degree // 2] == 1:
+        counted_planes -= 1
+    is_dense = plan.most_nodes_have_terminals
+    if progress.goes_on(record, plan.nodes * counted_planes, is_dense) and not space.options.stops_diffusion:
+        record.border = record.open_border = 0
+        return Step.DIFFUSE
+    return Step.ADOPT if progress.is_worth_adopting(record, is_dense) else start(space, Given.ONE_LABEL, 1)
+
+
+@inline
+def adopt(space: Space, costs: Costs, block: int, budget: int) -> None:
+    first, stop = block_range(block, space.plan.nodes)
+    units = short_copy.units_for(diffusion_of(space).exponent)
+    net, labels = stored_network(space), labels_of(space)
+    short_copy.adopt(net, short_lattice_of(space), units, labels, space.plan.mirrored, first, stop)

@@ -1,0 +1,114 @@
+"""The verb *start*: a basis from any flow within the capacities, any labels, and any forest of those labels."""
+
+from ..columns import BYTES, INT32S, fill_bytes, part_of
+from ..costs import Costs
+from ..jit import inline
+from ..machine import viewed
+from ..simplex import basis, thesis
+from ..simplex.counters import BLOCK, Counters
+from ..simplex.layouts import FINAL, MARKS
+from .memory import (
+    buckets_of,
+    labels_of,
+    lanes_of,
+    network_of,
+    stale_of,
+    stored_network,
+    thesis_state_of,
+    unsettled_of,
+)
+from .parts import band_range, block_range
+from .state import Given, Space, Step
+
+
+@inline
+def start(space: Space, given: int, slabs: int) -> int:
+    """The only way to a basis. Returns the step that the cut has to take next.
+
+    The flow is in the network, and `given` says where the labels are. With a forest, only the unsettled blocks are
+    looked at, so every node that has changed, or that is active, must lie in one.
+    """
+    cursor, lanes, nodes = space.cursor, lanes_of(space), space.plan.nodes
+    cursor.starts += 1
+    cursor.given = given
+    cursor.slabs = slabs
+    for number in range(lanes.size):
+        lanes[number].start = nodes * min(number, slabs) // slabs
+        lanes[number].stop = nodes * min(number + 1, slabs) // slabs
+        lanes[number].active = 0
+        lanes[number].unfinished = False
+    if given == Given.FOREST:
+        return Step.SATURATE
+    if given == Given.FEASIBLE_FOREST:
+        return Step.RANK if space.options.thesis else Step.SETTLE
+    fill_bytes(stale_of(space), 1)
+    fill_bytes(unsettled_of(space), 1)
+    viewed(stored_network(space).level, INT32S)[nodes] = FINAL
+    return Step.PLANT
+
+
+@inline
+def plant(space: Space, costs: Costs, block: int, budget: int) -> None:
+    cursor, net = space.cursor, stored_network(space)
+    first, stop = block_range(block, space.plan.nodes)
+    labels = part_of(labels_of(space), first, stop)
+    basis.plant(part_of(net.level, first, stop), labels, cursor.label, cursor.given != Given.ONE_LABEL)
+    fill_bytes(part_of(net.parent, first, stop), 255)
+    if space.plan.degree:
+        fill_bytes(part_of(net.children, first, stop), 0)
+    else:
+        fill_bytes(part_of(net.marks, MARKS * first, MARKS * stop), 0)
+
+
+@inline
+def after_plant(space: Space, costs: Costs) -> int:
+    return Step.OPEN if space.cursor.given == Given.ONE_LABEL else Step.SATURATE
+
+
+@inline
+def saturate(space: Space, costs: Costs, band: int, budget: int) -> None:
+    net, unsettled = network_of(space, space.cursor.label), viewed(unsettled_of(space), BYTES)
+    first, stop = band_range(space.plan, band)
+    for block in range(first // BLOCK, (stop + BLOCK - 1) // BLOCK):  # a band may begin and end inside a block
+        if unsettled[block]:
+            basis.saturate(net, max(first, block * BLOCK), min(stop, (block + 1) * BLOCK))
+
+
+@inline
+def after_saturate(space: Space, costs: Costs) -> int:
+    if space.options.thesis:
+        return Step.RANK
+    if space.cursor.given == Given.FOREST:
+        return Step.SETTLE
+    return Step.GROW if space.cursor.given == Given.SEEDED_LABELS else Step.OPEN
+
+
+@inline
+def grow(space: Space, costs: Costs, label: int, budget: int) -> None:
+    basis.grow_forest(network_of(space, label), label != space.cursor.label, lanes_of(space)[label], budget)
+
+
+@inline
+def settle(space: Space, costs: Costs, block: int, budget: int) -> None:
+    if viewed(unsettled_of(space), BYTES)[block]:
+        first, stop = block_range(block, space.plan.nodes)
+        basis.settle(network_of(space, space.cursor.label), unsettled_of(space), stale_of(space), first, stop)
+
+
+@inline
+def open_slab(space: Space, slab: int, is_turn: bool, budget: int) -> None:
+    lane, net = lanes_of(space)[slab], network_of(space, space.cursor.label)
+    buckets = buckets_of(space, slab, lane.start, lane.stop)
+    basis.open_queues(net, buckets, lane, unsettled_of(space), is_turn, budget)
+
+
+@inline
+def open_queues(space: Space, costs: Costs, slab: int, budget: int) -> None:
+    open_slab(space, slab, False, budget)
+
+
+@inline
+def rank(space: Space, costs: Costs, lane: int, budget: int) -> None:
+    fill_bytes(stale_of(space), 1)  # the thesis rule does not note where it works
+    counters = Counters(lanes_of(space)[lane], stale_of(space), space.trace)
+    thesis.rank_violations(stored_network(space), thesis_state_of(space), counters)

@@ -1,0 +1,38 @@
+"""What parts the objective of a basis from its lower bound, as wide totals in units."""
+
+from ..jit import scalar_kernel
+from ..machine import at
+from ..sums import add
+from .layouts import FINAL, Network, arc_range, excess, head, residual
+
+
+@scalar_kernel
+def add_misplaced(total: tuple[int, int], net: Network, final_is_zero: bool, start: int, stop: int) -> tuple[int, int]:
+    """The excess at label 1, and the deficit at label 0."""
+    for node in range(start, stop):
+        held = excess(net, node)
+        is_zero = (net.level[at(node)] == FINAL) == bool(final_is_zero)
+        total = add(total, max(0, -held if is_zero else +held))
+    return total
+
+
+@scalar_kernel
+def add_open_cut(total: tuple[int, int], net: Network, final_is_zero: bool, start: int, stop: int) -> tuple[int, int]:
+    """The residuals from a range's nodes with label 0 to any node with label 1."""
+    for node in range(start, stop):
+        if (net.level[at(node)] == FINAL) == bool(final_is_zero):
+            first, end = arc_range(net, node)
+            for arc in range(first, end):
+                is_one = (net.level[at(head(net, node, arc))] == FINAL) != bool(final_is_zero)
+                total = add(total, residual(net, node, arc) * is_one)
+    return total
+
+
+@scalar_kernel
+def holds_as_much(net: Network, amount: float) -> bool:
+    """Whether all excesses and deficits together reach an amount. Most often the first few do."""
+    node = 0
+    while amount > 0 and node < net.parent.size:
+        amount -= abs(excess(net, node))
+        node += 1
+    return amount <= 0

@@ -1,0 +1,481 @@
+"""The only Python that reads or writes the state of a cut. All other code calls its verbs, and asks it for facts.
+
+The verbs are `build`, `guess`, `start`, `pivot` and `finish`. Each first does whatever the earlier ones have left
+undone, a slice at a time, so that Python hears Ctrl-C. A workspace must not be used by two calls at once.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...formats import progress
+from ...formats.arrays import Number
+from ...formats.cores import side_by_side, usable_cores
+from ...formats.errors import InputError
+from ...formats.limits import require_memory
+from ...kernels import sums
+from ...kernels.columns import BYTES
+from ...kernels.core import memory as places
+from ...kernels.core.build import rounding_of
+from ...kernels.core.cut import cut, start_from_forest, start_from_labels, start_in_one_slab
+from ...kernels.core.finish import bound_totals, sum_gap, sum_seams
+from ...kernels.core.state import Cursor, Options, Plan, Space, Step, Totals
+from ...kernels.core.table import BUILD, FINISH, GUESS, START, step_set
+from ...kernels.core.team import DISMISSED, TICKET_WORDS, assist
+from ...kernels.costs import Costs
+from ...kernels.jit import UINT8, Choice, Column, dtype_of
+from ...kernels.lattice import TUNING
+from ...kernels.rounding import CostBounds, Rounding, fits
+from ...kernels.simplex.counters import BLOCK, LANE, TRACED_PIVOT, Counters, Lane
+from ...kernels.simplex.layouts import FINAL, Network
+from ...kernels.simplex.thesis import sum_overloads
+from ...kernels.sources.progress import Diffusion
+from .memory import NO_MEMORY, SMALL_BYTES, new_memory, spare_memory
+from .problem import Problem, costs_of, make_tuple
+
+SLICE_WORK = 400_000  # nodes that the pivot rule visits in one slice: some tens of milliseconds
+ITEMS_PER_THREAD = 120_000  # nodes and edges; starting a thread costs as much as solving a few thousand
+NO_TICKETS, NO_TRACE = np.empty(0, np.int64), np.empty(0, TRACED_PIVOT)
+COUNTED = ("root_steps", "edge_steps", "recolorings")
+
+_DONE = int(Step.DONE)
+_PIVOTING = {Step.PIVOT, Step.THESIS_PIVOT}
+_FINISHING = {*FINISH, Step.DONE}
+_UNPLANNED = {Step.BEGIN, Step.CHOOSE_LAYOUT, Step.FIND_OFFSETS, Step.COUNT_ARCS, Step.SCAN}
+_AT_BASIS = step_set(*_PIVOTING, Step.OPTIMAL)
+
+
+def threads_for(items: int) -> int:
+    return 1 if items < 2 * ITEMS_PER_THREAD else min(usable_cores(), items // ITEMS_PER_THREAD)
+
+
+def _always() -> bool:
+    return True
+
+
+class Layout(NamedTuple):
+    """What the build has chosen."""
+
+    nodes: int
+    arcs: int  # in arc arrays, or 0
+    degree: int  # of the lattice, or 0
+    planes: int
+    mirrored: bool  # whether the network is stored with the labels exchanged
+    rounding: Rounding
+    size: int  # in bytes
+
+
+class Slab(NamedTuple):
+    """A part of the basis that pivots by itself, in the view in which the working label is treated as label 1."""
+
+    net: Network
+    buckets: np.ndarray
+    counters: Counters
+
+
+class Origin(NamedTuple):
+    """What the objective and the bound would be, in units, if the lanes' totals of their changes were zero."""
+
+    start: int  # the number of the start for which this holds
+    cheaper: sums.Total  # the sum of each node's cheaper cost, which the units are added to
+    objective: int
+    bound: int
+
+
+class Workspace:
+    """The memory and the state of one cut."""
+
+    problem: Problem
+    thesis = False
+    start_label: int | None = None
+    earlier_counts: Sequence[int] = (0, 0, 0)  # of refinement steps, or from before a checkpoint
+    _origin: Origin | None = None
+
+    def __init__(self, costs: Costs, ties: int, known_flow: float = math.inf) -> None:
+        """One with no problem is for a driver that begins cuts of its own. Helpers can share only those of `costs`."""
+        items = costs.cost0.size + costs.forward.size
+        memory, lease = spare_memory(items)
+        self._costs = costs
+        self._options = options = Options(ties, threads_for(items), known_flow)
+        self._plan = plan = Plan()
+        self._cursor = cursor = Cursor()
+        self.totals = totals = Totals()  # what the finish has found
+        self._space = make_tuple(Space, (options, plan, cursor, totals, TUNING, memory, NO_TICKETS, NO_TRACE))
+        self._views: tuple[Network, Network] | None = None
+        self._lease = lease  # set after those two, so that it outlasts them when this object goes
+
+    @classmethod
+    def of(cls, problem: Problem, ties: int = 0, thesis: bool = False, start_label: int | None = None) -> Self:
+        """With a `start_label`, every node starts there and nothing is guessed."""
+        workspace = cls(costs_of(problem.form.energy, thesis), ties, problem.known_flow)
+        workspace.problem = problem
+        if thesis:
+            workspace.thesis = workspace._options.thesis = True
+        if start_label is not None:
+            workspace.start_label = start_label
+            workspace.prescribe(start_label)
+            workspace._options.skips_guess = True
+        return workspace
+
+    def successor(self, problem: Problem) -> Self:
+        """A new one with the same options."""
+        return self.of(problem, self.ties, self.thesis, self.start_label)
+
+    # Slices.
+
+    def _grow(self) -> None:
+        plan, old = self._plan, self._space.memory
+        require_memory(plan.needed_bytes, "a solve of {:,} nodes", plan.nodes)
+        memory, lease = new_memory(plan.needed_bytes)
+        memory[: plan.kept_bytes] = old[: plan.kept_bytes]
+        self._space, self._lease = self._space._replace(memory=memory), lease
+
+    def drive(self, driver: Callable[..., Any], threads: int, *arguments: Any, trace: np.ndarray = NO_TRACE) -> Any:
+        """Call a driver for one slice, with the space, the arguments and a budget. Helpers share its steps."""
+        if self._plan.needed_bytes > self._space.memory.size:
+            self._grow()
+        space = self._space if trace is NO_TRACE else self._space._replace(trace=trace)
+        if threads == 1 or not space.memory.size:
+            return driver(space, *arguments, SLICE_WORK)
+        space = space._replace(tickets=np.zeros(TICKET_WORDS, np.int64))
+        leader = partial(driver, space, *arguments, SLICE_WORK)
+        helpers = [partial(assist, space, self._costs, SLICE_WORK)] * (min(threads, usable_cores()) - 1)
+        return side_by_side([leader, *helpers], partial(space.tickets.put, DISMISSED, 1))[0]
+
+    def _slice(self, stops: int, trace: np.ndarray = NO_TRACE) -> bool:
+        """Returns whether it took all its budget."""
+        cursor, threads = self._cursor, self._options.threads
+        if threads > 1 and cursor.step in _PIVOTING and cursor.slabs == 1:
+            threads = 1
+        work = self.drive(cut, threads, self._costs, stops, trace=trace)
+        if cursor.overflowed:
+            cursor.torn = True
+            raise InputError("under the thesis rule, flows add up past the limit of 63 bits; use the level rule")
+        return bool(work >= SLICE_WORK)
+
+    def _run_to(self, stops: int, phase: str, patient: Callable[[], bool] = _always) -> None:
+        """Go on to the next of some steps. The diffusion is cut short once the caller is no longer `patient`."""
+        cursor = self._cursor
+        reported = False
+        while True:
+            spent = self._slice(stops)
+            if cursor.step == _DONE or stops & step_set(cursor.step):
+                break
+            if spent:
+                progress.report("diffusing" if cursor.step == Step.DIFFUSE else phase, 0, 1)
+                reported = True
+            if cursor.step == Step.DIFFUSE and not patient():
+                self.stop_diffusion()
+        if reported:
+            progress.report(phase, 1, 1)
+
+    def advance(self) -> bool:
+        """One slice of whichever verbs are next. Returns whether the cut is done."""
+        if self._options.threads == 1 and self._plan.needed_bytes <= self._space.memory.size:
+            cut(self._space, self._costs, 0, SLICE_WORK)  # the same as below, but for the calls in between
+            if not self._cursor.overflowed:
+                return self._cursor.step == _DONE
+        self._slice(0)
+        return self.is_done
+
+    def take_step(self) -> str:
+        """One slice of one step, whose name is returned. This is for tests and for profiles."""
+        step = Step(self._cursor.step)
+        self._slice(step_set(*Step))
+        return step.name
+
+    # The verbs.
+
+    def plan(self) -> Layout:
+        """The first half of the build: it chooses the layout and the numbers, and takes no memory for the network."""
+        if self._cursor.step in _UNPLANNED:
+            self._run_to(step_set(Step.FORECAST), "building")
+        return self.layout
+
+    def prescribe(self, first_label: int, wide: bool = False, rounding: Sequence[int] = (), slabs: int = 1) -> None:
+        """Before the build: the label to orient it for, and the unit's exponent and the two limits, if they fit."""
+        options = self._options
+        options.has_first_label, options.first_label = True, first_label
+        options.wide = wide
+        options.min_lanes = slabs
+        if rounding:
+            options.has_rounding = True
+            options.exponent, options.node_limit, options.edge_limit = rounding
+
+    def build(self, for_guess: bool = True) -> None:
+        """Fill the network, with no flow."""
+        self._options.skips_guess |= not for_guess
+        if self._cursor.step in BUILD:
+            self._run_to(step_set(Step.CHOOSE_SOURCE), "building")
+
+    def guess(self) -> None:
+        """Let the sources put labels and a flow into the workspace."""
+        if self._cursor.step in BUILD or self._cursor.step in GUESS:
+            self._run_to(step_set(Step.PLANT), "building")
+
+    def stop_diffusion(self) -> None:
+        self._options.stops_diffusion = True
+
+    def _call_start(self, driver: Callable[..., None], *arguments: int) -> None:
+        self._cursor.torn = True
+        driver(self._space, *arguments)
+        self._cursor.torn = False
+
+    def plant(self, label: int, labels: np.ndarray | None = None, slabs: int = 1) -> None:
+        """Begin a start from the flow in the network: every node becomes a root, with `labels` or else with `label`."""
+        if labels is not None:
+            self.labels[:] = labels
+        self._call_start(start_from_labels, label, labels is not None, slabs)
+        self._run_to(step_set(Step.SATURATE, Step.OPEN), "starting")
+
+    def restart(self, is_feasible: bool, changed: np.ndarray | None = None) -> None:
+        """Begin a start from the flow and the forest in the network, perhaps after some nodes have `changed`.
+
+        The forest `is_feasible` if each arc from label 0 to label 1 is known to be full.
+        """
+        if changed is not None:
+            self.stale[changed // BLOCK] = True
+            self._options.threads = min(self._plan.lane_count, threads_for(4 * changed.size))  # few need no helper
+        self._call_start(start_from_forest, is_feasible)
+
+    def start(self, patient: Callable[[], bool] = _always) -> None:
+        """Go on to the first basis of the start in hand, or of the guess if there has been none."""
+        step = self._cursor.step
+        if step in BUILD or step in GUESS or step in START:
+            self._run_to(_AT_BASIS, "building", patient)
+
+    def reach_basis(self, single_slab: bool = False, patient: Callable[[], bool] = _always) -> None:
+        """Go on to a basis that has an active node or is optimal. Unless `single_slab`, there may be one a slab."""
+        self._options.single_slab |= single_slab
+        while not (self.is_optimal or (self._cursor.step in _PIVOTING and self.active)):
+            self._run_to(_AT_BASIS, "building", patient)
+        if single_slab and self._cursor.slabs > 1:
+            self._call_start(start_in_one_slab)
+            self.reach_basis()
+
+    def pivot(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE) -> None:
+        """One slice from a basis to a later one. A limit on the pivots, or a `trace` of them, needs a single slab."""
+        if not self.is_optimal:
+            self._options.max_pivots = max_pivots
+            self._slice(_AT_BASIS, trace)
+            self.reach_basis()
+
+    def finish(self, labels_revised: bool = False) -> None:
+        """Find the optimum's labels and what they pay. If the caller has revised them, only stale blocks are summed."""
+        if labels_revised:
+            self._cursor.step = Step.BOUND
+        if not self.is_done:
+            self._run_to(0, "checking")
+
+    # Changes between the verbs.
+
+    def follow_edit(self, problem: Problem) -> None:
+        """Take on an edited problem. The caller changes the network to match, and then calls `restart`."""
+        self.problem, self._costs = problem, costs_of(problem.normal, self.thesis)
+        self._lanes[list(COUNTED)] = 0
+        self.earlier_counts = (0, 0, 0)
+
+    def admit(self, max_excess: float = 0, max_width: float = 0, max_degree: int = 0) -> bool:
+        """Raise the bounds on the costs, and say if the integers still hold them. A degree implies repeats."""
+        bounds = self._cost_bounds
+        bounds.max_excess = max(bounds.max_excess, max_excess)
+        bounds.max_width = max(bounds.max_width, max_width)
+        bounds.max_degree = max(bounds.max_degree, max_degree)
+        bounds.shares_slots |= max_degree > 0
+        return bool(fits(rounding_of(self._plan), bounds))
+
+    def reset(self) -> None:
+        """Begin again with nothing built, as a torn workspace has to."""
+        self.__dict__ = vars(self.successor(self.problem))
+
+    def copy(self) -> Self:
+        """One with the same network, flow and labels, and no basis."""
+        other = self.successor(self.problem)
+        ctypes.pointer(other._plan)[0] = self._plan
+        ctypes.pointer(other._cursor)[0] = self._cursor
+        other._plan.kept_bytes = 0
+        other._grow()
+        other._space.memory[: self._plan.at_level] = self._space.memory[: self._plan.at_level]
+        return other
+
+    def forget_costs(self) -> None:
+        """For a caller that puts another network into the same arrays, and then calls `plant`. It has no finish."""
+        self._costs = self._costs._replace(cost0=NO_MEMORY)
+        self._options.thesis = False
+
+    # Facts.
+
+    @property
+    def is_begun(self) -> bool:
+        return self._cursor.step != Step.BEGIN
+
+    @property
+    def is_built(self) -> bool:
+        return self._cursor.step not in BUILD
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the basis is."""
+        return self._cursor.step in _FINISHING
+
+    @property
+    def is_done(self) -> bool:
+        return self._cursor.step == _DONE
+
+    @property
+    def is_torn(self) -> bool:
+        """Whether an error has left a step half done. Nothing can go on from there."""
+        return bool(self._cursor.torn)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether solving again costs less than keeping the memory."""
+        return self._plan.needed_bytes <= SMALL_BYTES
+
+    @property
+    def ties(self) -> int:
+        return self._options.ties
+
+    @property
+    def layout(self) -> Layout:
+        plan = self._plan
+        mirrored = bool(plan.mirrored)
+        return Layout(plan.nodes, plan.arcs, plan.degree, plan.planes, mirrored, rounding_of(plan), plan.needed_bytes)
+
+    @property
+    def costs(self) -> Costs:
+        return self._costs
+
+    @property
+    def unit(self) -> Number:
+        return 1 << self._plan.exponent if self._plan.integer else math.ldexp(1.0, self._plan.exponent)
+
+    @property
+    def _cost_bounds(self) -> CostBounds:
+        return CostBounds.from_buffer(self._space.memory, places.AT_COST_BOUNDS)
+
+    @property
+    def max_degree(self) -> int:
+        """A bound on the edges at a node, or 0 before the plan."""
+        return 0 if self._cursor.step in _UNPLANNED else self._cost_bounds.max_degree
+
+    @property
+    def shares_slots(self) -> bool:
+        return bool(self._cost_bounds.shares_slots)
+
+    @property
+    def working_label(self) -> int:
+        return self._cursor.label
+
+    @property
+    def slab_count(self) -> int:
+        return self._cursor.slabs
+
+    @property
+    def diffusion_passes(self) -> int:
+        return Diffusion.from_buffer(self._space.memory, places.AT_DIFFUSION).passes
+
+    def bound_totals(self) -> tuple[sums.Total, int]:
+        """After the finish: the sum of each node's cheaper cost, and the units of flow."""
+        integers, floats, filled = bound_totals(self._space)
+        return integers if self._plan.integer else floats, int(sums.value(filled))
+
+    @property
+    def _lanes(self) -> np.ndarray:
+        return np.frombuffer(self._space.memory, LANE, self._plan.lane_count, places.AT_LANES)
+
+    def counts(self) -> list[int]:
+        """Root steps, edge steps and recolourings."""
+        lanes = self._lanes
+        return [sum(lanes[name].tolist(), earlier) for name, earlier in zip(COUNTED, self.earlier_counts, strict=True)]
+
+    @property
+    def pivots(self) -> int:
+        if self._cursor.step == _DONE:
+            return self.totals.pivots + self.earlier_counts[0] + self.earlier_counts[1]
+        return sum(self.counts()[:2])
+
+    @property
+    def active(self) -> int:
+        return sum(self._lanes["active"].tolist())
+
+    def _moved(self, name: str) -> int:
+        """The objective's "fall" or the bound's "rise", in units."""
+        return int(sums.value((self._lanes[f"{name}_high"].sum(), self._lanes[f"{name}_low"].sum())))
+
+    def origin(self) -> Origin:
+        """At a basis. It takes a pass over the nodes, once for each start."""
+        if self._origin is None or self._origin.start != self._cursor.starts:
+            blocks = progress.steps(self._plan.node_blocks, "summing", BLOCK)
+            gap = sum(int(sums.value(sum_gap(self._space, self._costs, part.start, part.stop))) for part in blocks)
+            cheaper, flow = self.bound_totals()
+            # The thesis rule lets flows exceed their capacities. No variable exceeds 1, so that comes off the bound.
+            overloads = int(sums.value(sum_overloads(self.network()))) if self.thesis else 0
+            objective, bound = flow + gap + self._moved("fall"), flow - overloads - self._moved("rise")
+            self._origin = Origin(self._cursor.starts, cheaper, objective, bound)
+        return self._origin
+
+    def standing(self) -> tuple[int, int]:
+        """The objective and the lower bound of a basis, in units."""
+        origin = self.origin()
+        seams = int(sums.value(sum_seams(self._space))) if self._cursor.slabs > 1 else 0
+        return origin.objective - self._moved("fall") + seams, origin.bound + self._moved("rise")
+
+    # Views of the memory. They exist once the network is built.
+
+    def _viewed(self, place: Callable[..., Any], *arguments: int) -> Any:
+        """Run one of the helpers in the kernels' memory.py, and make arrays of the columns that it describes."""
+        memory = self._space.memory
+
+        def converted(item: Any) -> Any:
+            if isinstance(item, Column):
+                return np.frombuffer(memory, dtype_of(item.kind), item.size, item.address)
+            return item.value if isinstance(item, Choice) else item
+
+        found = place(self._space._replace(memory=Column(0, memory.size, UINT8)), *arguments)
+        return Network(*map(converted, found)) if isinstance(found, Network) else converted(found)
+
+    def network(self, label: int | None = None) -> Network:
+        """The view in which `label` is treated as label 1; by default the stored one, which is no mirror.
+
+        Its degree and its mirror are not Fixed, so one variant of a kernel serves most lattices.
+        """
+        if self._views is None:
+            self._views = self._viewed(places.network_of, 0), self._viewed(places.network_of, 1)
+        return self._views[1 - self._plan.mirrored if label is None else label]
+
+    def slabs(self) -> list[Slab]:
+        found = []
+        for number in range(self._cursor.slabs):
+            lane = Lane.from_buffer(self._space.memory, places.AT_LANES + number * LANE.itemsize)
+            net = self.network(self.working_label)._replace(start=lane.start, stop=lane.stop)
+            buckets = self._viewed(places.buckets_of, number, lane.start, lane.stop)
+            found.append(Slab(net, buckets, Counters(lane, self.stale, NO_TRACE)))
+        return found
+
+    @property
+    def stale(self) -> np.ndarray:
+        """For each block of nodes and then of edges, whether it has changed since the last finish."""
+        return self._viewed(places.stale_of)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The optimum's, with its ties settled."""
+        start = self._plan.at_labels
+        return self._space.memory[start : start + self._plan.nodes]
+
+    def copy_labels(self, shape: tuple[int, ...] | None) -> np.ndarray:
+        return np.ndarray(shape or self._plan.nodes, BYTES, self._space.memory, self._plan.at_labels).copy()
+
+    @property
+    def tie_states(self) -> np.ndarray:
+        """The same array, with the one more entry that the kernels in ties.py need."""
+        return self._viewed(places.labels_of)
+
+    def basis_labels(self) -> np.ndarray:
+        is_final = self.network().level[:-1] == FINAL
+        return (~is_final if self.working_label else is_final).view(np.uint8)
