@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     import numpy as np
 
     from ..pipeline.jobs.job import Job
-    from ..pipeline.segment.tasks import Request, Task
+    from ..pipeline.segment.tasks import Request, SegmentTask
     from ..pipeline.solver.settings import RunSettings
 
 SEEDS_HELP = "Red strokes on the object, blue on the background; or labels: 1 on the object, 2 on the background."
 CLASSES_HELP = "Each value among the seeds is a class, which the mask holds. Takes no --log and no --checkpoint."
 
 
-def _job(name: str, task: "Task", checkpoint: Path | None, look_alikes: bool) -> tuple["Job", bool]:
+def _job(name: str, task: "SegmentTask", checkpoint: Path | None, look_alikes: bool) -> tuple["Job", bool]:
     """Also whether look-alikes count. An unfinished run with them goes on, since they once were the default."""
     from ..formats.stored.checkpoint import read_summary
     from ..pipeline.jobs.job import SUBMODULAR, Job
@@ -53,7 +53,7 @@ def _cut(job: "Job", settings: "RunSettings") -> "np.ndarray":
     return result.labels
 
 
-def _write(request: "Request", task: "Task", labels: "np.ndarray", look_alikes: bool) -> None:
+def _write(request: "Request", task: "SegmentTask", labels: "np.ndarray", look_alikes: bool) -> None:
     """The mask comes first, and an overlay that cannot be written costs nothing else."""
     from ..pipeline.segment.model import cell_counts, keep_seeded
 

@@ -12,7 +12,7 @@ from ...formats.errors import InputError, naming
 from ...formats.stored.batch_table import BatchTable, Row
 from ...formats.stored.result_files import read_certificate
 from ..jobs.verify import FalseCertificateError, check_certificate
-from .listing import Task, find_tasks
+from .listing import BatchTask, find_tasks
 from .schedule import FINISHED
 from .worker import read_task
 
@@ -23,7 +23,7 @@ class Finding(NamedTuple):
     fault: str | None = None
 
 
-def _fault(row: Row, task: Task | None) -> str | None:
+def _fault(row: Row, task: BatchTask | None) -> str | None:
     try:
         if task is None or task.error:
             return task.error if task else f"its instance is no longer at {row['path']}"

@@ -16,7 +16,7 @@ from ...formats.errors import InputError, require_extra
 from ...formats.limits import format_bytes
 from ...formats.progress import note
 from ...formats.stored.batch_table import Row
-from .listing import Options, Task
+from .listing import BatchTask, Options
 from .local import CHECKPOINT_GRACE_SECONDS, GRACE_SECONDS
 from .worker import error_row, run_task
 
@@ -28,7 +28,7 @@ BACKLOG = 4
 _REMEDY = "give each worker a --memory-limit of 1.5 times what 'pivotcut info' states, and 300 MB more"
 
 
-def _run_on_worker(work: Callable[[], tuple[Task, Options]], stop_name: str) -> Row:
+def _run_on_worker(work: Callable[[], tuple[BatchTask, Options]], stop_name: str) -> Row:
     """A task whose client has gone is cancelled, which Dask leaves to the task to notice."""
     from distributed import Event, get_worker
 
@@ -104,14 +104,14 @@ class _Workers:
 class _Run:
     """Keeps few tasks in flight, so that a worker's death can be blamed on few, but enough for a cluster to grow by."""
 
-    def __init__(self, client: Any, tasks: list[Task], options: Options) -> None:
+    def __init__(self, client: Any, tasks: list[BatchTask], options: Options) -> None:
         self.client, self.options, self.name = client, options, f"pivotcut-{uuid.uuid4().hex}"
-        self.waiting, self.suspects = collections.deque(tasks), collections.deque[Task]()
-        self.running: dict[Any, Task] = {}
+        self.waiting, self.suspects = collections.deque(tasks), collections.deque[BatchTask]()
+        self.running: dict[Any, BatchTask] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.workers, self.alone, self.cancelled = _Workers(client), False, set[str]()
 
-    def _lacking_memory(self, task: Task, what: str) -> Row:
+    def _lacking_memory(self, task: BatchTask, what: str) -> Row:
         sizes = (
             f"it needs about {format_bytes(task.memory)}, and a worker's limit is {format_bytes(self.workers.limit)}"
         )
@@ -173,7 +173,7 @@ class _Run:
 
 
 def run_on_cluster(
-    tasks: list[Task], options: Options, address: str, stop: Callable[[], bool]
+    tasks: list[BatchTask], options: Options, address: str, stop: Callable[[], bool]
 ) -> Generator[Row, None, None]:
     require_extra("cluster", "distributed")
     from distributed import Client, Event

@@ -52,7 +52,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Task:
+class BatchTask:
     name: str  # as the user would write it
     path: Path  # absolute
     inside: tuple[str, ...] = ()
@@ -118,7 +118,7 @@ class _Lister:
         self.spool, self.left_out, self.progress = spool, left_out, progress
         self.carried, self.copies = 0, itertools.count()
 
-    def _kept(self, task: Task, stream: Stream) -> Task:
+    def _kept(self, task: BatchTask, stream: Stream) -> BatchTask:
         start = stream.read(CARRIED_BYTES)
         if len(start) < CARRIED_BYTES and self.carried < ALL_CARRIED_BYTES:
             self.carried += len(start)
@@ -137,7 +137,7 @@ class _Lister:
             return task
         return replace(task, copy=copy)
 
-    def _task(self, base: Task, member: Member, asked_for: bool) -> Task | None:
+    def _task(self, base: BatchTask, member: Member, asked_for: bool) -> BatchTask | None:
         name = member_name(base.name, member.inside)
         task = replace(base, name=name, inside=member.inside)
         own_name = member.inside[-1] if member.inside else base.path.name
@@ -162,10 +162,10 @@ class _Lister:
             return None
         return task
 
-    def _tasks_in(self, base: Task, path: Path, asked_for: bool) -> list[Task]:
+    def _tasks_in(self, base: BatchTask, path: Path, asked_for: bool) -> list[BatchTask]:
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError("it is a pipe, a device or a folder that cannot be listed; a batch needs files")
-        tasks: list[Task] = []
+        tasks: list[BatchTask] = []
         optima: dict[tuple[str, ...], dict[str, Any]] = {}
         for position, member in enumerate(members(path, self.progress)):
             if member.inside and is_clutter(member.inside[-1]):
@@ -183,9 +183,9 @@ class _Lister:
         stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}"
         return [replace(task, stamp=stamp, **optima.get(catalog.solution_key(task.inside), {})) for task in tasks]
 
-    def tasks_in(self, path: Path, asked_for: bool) -> list[Task]:
+    def tasks_in(self, path: Path, asked_for: bool) -> list[BatchTask]:
         """Whatever goes wrong costs this file's row and no other."""
-        base = Task(str(path), absolute(path))
+        base = BatchTask(str(path), absolute(path))
         try:
             with naming(path):
                 return self._tasks_in(base, path, asked_for)
@@ -209,9 +209,9 @@ def find_tasks(
     outputs: Iterable[Path],
     spool: Path | None = None,
     left_out: LeftOut = lambda name, reason: None,
-) -> list[Task]:
+) -> list[BatchTask]:
     """Every instance once, the largest first. The batch's own `outputs` are not inputs."""
-    own, seen, tasks, solutions = set(map(real, outputs)), dict[Path, Path](), list[Task](), []
+    own, seen, tasks, solutions = set(map(real, outputs)), dict[Path, Path](), list[BatchTask](), []
     with terminal_bar(desc="listing", unit="B", unit_scale=True) as bar:
         lister = _Lister(spool, left_out, None if bar is None else bar.update)
         for path, asked_for in _files_named(given, left_out):

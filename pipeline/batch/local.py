@@ -17,7 +17,7 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 from ...formats.stored.batch_table import Row
-from .listing import Options, Task
+from .listing import BatchTask, Options
 from .worker import error_row, run_task
 
 STOP = "stop"
@@ -30,7 +30,7 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     replies.write(READY)
-    tasks: queue.SimpleQueue[tuple[Task, Options]] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[tuple[BatchTask, Options]] = queue.SimpleQueue()
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *details: stop.set())
 
@@ -55,7 +55,7 @@ def serve() -> None:
 
 class _Worker:
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Worker, Row | None]]") -> None:
-        self.task: Task | None = None
+        self.task: BatchTask | None = None
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path))),
             "OPENBLAS_NUM_THREADS": "1",
@@ -90,7 +90,7 @@ class _Worker:
         return self.process.wait()
 
 
-def _obituary(task: Task, code: int) -> str:
+def _obituary(task: BatchTask, code: int) -> str:
     if code == -9:
         return (
             f"{task.name}: the worker was killed, perhaps for lack of memory; run the batch again, with fewer --workers"
@@ -99,7 +99,7 @@ def _obituary(task: Task, code: int) -> str:
 
 
 def run_locally(
-    tasks: list[Task], options: Options, workers: int, memory: int, stop: Callable[[], bool]
+    tasks: list[BatchTask], options: Options, workers: int, memory: int, stop: Callable[[], bool]
 ) -> Generator[Row, None, None]:
     """Rows as they come. A task starts when it fits beside those that run, or when it would run alone."""
     waiting, pool = list(tasks), list[_Worker]()

@@ -19,7 +19,7 @@ from ...formats.limits import available_memory
 from ...formats.stored.batch_table import BatchTable, Row, as_table
 from ..solver.settings import RULES, PathLike, require_at_least
 from .cluster import run_on_cluster
-from .listing import Options, Task, find_tasks
+from .listing import BatchTask, Options, find_tasks
 from .local import run_locally
 from .worker import NO_INSTANCE, error_row
 
@@ -47,7 +47,7 @@ def _checked(options: Options, workers: int | None) -> Options:
     return replace(options, labels=labels, checkpoints=checkpoints)
 
 
-def _is_finished(task: Task, options: Options, row: Row | None) -> bool:
+def _is_finished(task: BatchTask, options: Options, row: Row | None) -> bool:
     if not row or task.error or row["status"] not in FINISHED or row["fingerprint"] != task.fingerprint(options):
         return False
     return options.labels is None or (options.labels / f"{task.file_stem()}.h5").exists()

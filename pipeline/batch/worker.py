@@ -21,12 +21,12 @@ from ...formats.stored.batch_table import Row
 from ..jobs.job import Job, compacted, mode_of
 from ..jobs.report import Report, exact_text
 from ..solver.settings import RunSettings
-from .listing import Options, Task, printable
+from .listing import BatchTask, Options, printable
 
 NO_INSTANCE = "no instance"  # the status of a file of ours that only looked like one; it gets no row
 
 
-def error_row(task: Task, options: Options, error: str) -> Row:
+def error_row(task: BatchTask, options: Options, error: str) -> Row:
     identity = {"file": printable(task.name), "path": task.key, "fingerprint": task.fingerprint(options)}
     return identity | {"status": "error", "rule": options.rule, "error": printable(error)}
 
@@ -43,7 +43,7 @@ def _peak_memory() -> int | None:
     return None
 
 
-def read_task(task: Task) -> Energy:
+def read_task(task: BatchTask) -> Energy:
     if (content := task.content) is not None:
         energy = catalog.read_member(Member(task.inside, 0, lambda: Stream(io.BytesIO(content))), task.name).energy
     else:
@@ -56,7 +56,7 @@ def read_task(task: Task) -> Energy:
     return energy if task.expected is None else energy.annotated(expected=task.expected)
 
 
-def _solve(task: Task, options: Options, row: Row, stop: Callable[[], bool]) -> Report:
+def _solve(task: BatchTask, options: Options, row: Row, stop: Callable[[], bool]) -> Report:
     began, job = time.perf_counter(), None
     checkpoint = options.checkpoints and options.checkpoints / f"{task.file_stem()}-{row['fingerprint']}.h5"
     if checkpoint and checkpoint.exists():
@@ -69,7 +69,7 @@ def _solve(task: Task, options: Options, row: Row, stop: Callable[[], bool]) -> 
     return job.run(settings._replace(watcher=lambda *progress: not stop(), keep_finished=False))
 
 
-def run_task(task: Task, options: Options, stop: Callable[[], bool]) -> Row:
+def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row:
     """The task's row. Whatever goes wrong costs this row and no other."""
     row = error_row(task, options, "")
     with contextlib.suppress(OSError):

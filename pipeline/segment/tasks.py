@@ -26,7 +26,7 @@ class Request(NamedTuple):
     several: bool
 
 
-class Task(NamedTuple):
+class SegmentTask(NamedTuple):
     """`energy` and `class_costs` take whether look-alikes count. The writers take labels of three axes."""
 
     seeds: model.Seeds
@@ -51,7 +51,7 @@ def is_volume(image: Path, seeds: Path) -> bool:
     return not images.is_colour_picture(seeds)
 
 
-def of_photograph(request: Request) -> Task:
+def of_photograph(request: Request) -> SegmentTask:
     if request.spacing or request.channel is not None:
         raise InputError("--spacing and --channel are for volumes")
     images.require_image_format(request.mask, exact=True)
@@ -63,7 +63,7 @@ def of_photograph(request: Request) -> Task:
             photographs.require_same_size(values, photo)
             seeds = model.seeds_of(values[None], request.several, slice(1, None))
     shown = seeds.values if request.several else np.array([0, 255], np.uint8)
-    return Task(
+    return SegmentTask(
         seeds,
         lambda alike: photographs.energy(photo, seeds.classes, request.smoothness, alike),
         lambda alike: photographs.class_costs(photo, seeds.classes, request.smoothness, alike),
@@ -87,7 +87,7 @@ def _size(count: int, shape: tuple[int, ...], spacing: tuple[float, ...], unit: 
     )
 
 
-def of_volume(request: Request) -> Task:
+def of_volume(request: Request) -> SegmentTask:
     volumes.form_of(request.mask)
     if request.spacing is not None and not all(0 < size < np.inf for size in request.spacing):
         raise InputError(f"the spacing is {request.spacing}; give three sizes above 0")
@@ -110,7 +110,7 @@ def of_volume(request: Request) -> Task:
     elif turned := volumes.form_of(request.mask) == "nifti":
         frame = scan._replace(spacing=spacing[::-1])
     volumes.require_mask_format(request.mask, frame)
-    return Task(
+    return SegmentTask(
         seeds,
         lambda alike: scans.energy(levels[ranges[alike]], seeds.classes, spacing, request.smoothness, alike),
         lambda alike: scans.class_costs(levels[ranges[alike]], seeds.classes, spacing, request.smoothness, alike),
@@ -124,7 +124,7 @@ def of_volume(request: Request) -> Task:
     )
 
 
-def by_expansion(task: Task, look_alikes: bool) -> np.ndarray:
+def by_expansion(task: SegmentTask, look_alikes: bool) -> np.ndarray:
     unary, weights = task.class_costs(look_alikes)
     weights = weights if isinstance(weights, dict) else list(weights)
     return expand(unary, 1 - np.eye(unary.shape[-1], dtype=np.int32), weights=weights).labels.astype(np.uint8)
