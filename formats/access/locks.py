@@ -74,6 +74,11 @@ def _held(path: Path, flags: int, mode: int) -> Held | None:
     return None
 
 
+def open_held(path: Path) -> Held | None:
+    """A file to read and append to, which is created if it is missing; or None if a living writer has it."""
+    return _held(path, os.O_CREAT | os.O_APPEND, 0o666)
+
+
 def remove_if_abandoned(path: Path) -> None:
     with contextlib.suppress(OSError):
         if held := _held(path, 0, 0):

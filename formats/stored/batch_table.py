@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from ..access import locks
 from ..access.archives import open_input
 from ..access.atomic import atomic, by_suffix, remove_partials, require_writable, writing
 from ..access.paths import PENDING, real, shortened
@@ -137,47 +138,34 @@ class BatchTable:
     def __enter__(self) -> Self:
         require_writable(self.path)
         with writing(self.pending_path):
-            self.pending = self.pending_path.open("a+b")
-        try:
-            self._lock()
-        except BaseException:
-            self.pending.close()
-            raise
+            held = locks.open_held(real(self.pending_path))
+        if held is None:
+            raise InputError(f"{self.path}: another batch is writing this table; wait, or choose another")
+        self.held = held
         try:
             with naming(self.path):
                 self.rows = {row["path"]: row for row in self._stored_rows()}
         except BaseException:
-            with self.pending:
-                if not self.pending.tell():
+            with contextlib.closing(held):
+                if not os.fstat(held.handle).st_size:
                     self._remove_pending()
             raise
+        self.pending = open(held.handle, "a+b", closefd=False)
         self.pending.seek(0)
         self._take_pending(self.pending)
         self.pending.write(b"\n")
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self.pending:
-            self._rewrite()
+        with contextlib.closing(self.held):
+            with self.pending:
+                self._rewrite()
             remove_partials(self.path)
             self._remove_pending()
 
     def _remove_pending(self) -> None:
-        """While it is locked, unless the system cannot remove an open file."""
-        try:
-            self.pending_path.unlink(missing_ok=True)
-        except PermissionError:
-            self.pending.close()
-            self.pending_path.unlink(missing_ok=True)
-
-    def _lock(self) -> None:
-        with contextlib.suppress(ImportError, OSError):  # not every system or file system has locks
-            import fcntl
-
-            try:
-                fcntl.flock(self.pending, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{self.path}: another batch is writing this table; wait, or choose another") from None
+        """If the name is a link, the file that it leads to is not ours to remove."""
+        self.held.give_up_name(lambda _: self.pending_path.unlink(missing_ok=True))
 
     def _read(self) -> tuple[list[str], list[Row]]:
         if self.parquet:
