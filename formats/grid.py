@@ -7,18 +7,19 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .arrays import as_costs, is_float, to_float
 from .errors import InputError
 from .limits import check_size, require_memory
 
 Step = tuple[int, ...]
+Window = tuple[slice, ...]
 MAX_KEPT_CELLS = 10_000
 
 
 @functools.lru_cache(256)
-def window(shape: tuple[int, ...], step: Step) -> tuple[slice, ...]:
+def window(shape: tuple[int, ...], step: Step) -> Window:
     """The cells that have a neighbour one `step` away."""
     return tuple(slice(max(0, -move), max(0, size - max(0, move))) for move, size in zip(step, shape, strict=True))
 
@@ -181,39 +182,53 @@ def _forbid_other_labels(costs: list[np.ndarray], seeds: ArrayLike, shape: tuple
 
 
 class Stencil(NamedTuple):
-    """Those of some steps that make edges on a grid."""
+    """Those of some steps that make edges on a grid. Each has a plane."""
 
+    shape: tuple[int, ...]
     kept: tuple[int, ...]  # their places among those given
     steps: tuple[Step, ...]
     offsets: np.ndarray
-    windows: tuple[tuple[slice, ...], ...]
+    windows: tuple[Window, ...]
+
+    @classmethod
+    def unchecked(cls, shape: tuple[int, ...], given: tuple[Step, ...]) -> "Stencil":
+        kept = tuple(place for place, step in enumerate(given) if math.prod(window_shape(shape, step)))
+        steps = tuple(given[place] for place in kept)
+        offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
+        return cls(shape, kept, steps, offsets, tuple(window(shape, step) for step in steps))
+
+    def zeros(self, dtype: DTypeLike) -> np.ndarray:
+        return np.zeros((len(self.steps), math.prod(self.shape)), dtype)
+
+    def edge_cells(self, capacities: np.ndarray, plane: int) -> np.ndarray:
+        """A view, on the grid's axes, of the cells of one plane that are edges."""
+        return capacities[plane].reshape(self.shape)[self.windows[plane]]
+
+    def planes(self, forward: np.ndarray, backward: np.ndarray) -> Planes:
+        return Planes(self.offsets, forward, backward, self.shape, self.steps)
 
 
 @functools.lru_cache(256)
 def stencil_of(shape: tuple[int, ...], given: tuple[Step, ...]) -> Stencil:
-    kept = tuple(place for place, step in enumerate(given) if math.prod(window_shape(shape, step)))
-    steps = tuple(given[place] for place in kept)
-    check_size(math.prod(shape), _grid_edge_count(shape, steps))
-    offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
-    return Stencil(kept, steps, offsets, tuple(window(shape, step) for step in steps))
+    """Refuses a grid that has too many nodes or edges."""
+    check_size(math.prod(shape), _grid_edge_count(shape, given))
+    return Stencil.unchecked(shape, given)
 
 
 def grid_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
     """With float weights if any is one, or if `floats` asks for them."""
     entries = weights_by_step(weights, len(shape), neighbors)
-    fitted, stencil = (
-        [fit_weights(entry, shape, step) for step, entry in entries],
-        stencil_of(shape, tuple([step for step, _ in entries])),
-    )
-    fitted, nodes = [fitted[place] for place in stencil.kept], math.prod(shape)
+    fitted = [fit_weights(entry, shape, step) for step, entry in entries]
+    stencil = stencil_of(shape, tuple([step for step, _ in entries]))
+    fitted = [fitted[place] for place in stencil.kept]
     floats = floats or is_float(*fitted)
     dtype = np.float64 if floats else np.int64 if any([entry.itemsize == 8 for entry in fitted]) else np.int32
+    nodes = math.prod(shape)
     require_memory(nodes * (16 + 8 * len(fitted)), "a grid of {:,} cells", nodes)
-    planes = np.zeros((len(fitted), *shape), dtype)
-    for plane, (cells, entry) in enumerate(zip(stencil.windows, fitted, strict=True)):
-        planes[plane][cells] = to_float(entry, "weights") if floats else entry
-    planes = planes.reshape(len(fitted), nodes)
-    return Planes(stencil.offsets, planes, planes, shape, stencil.steps)
+    capacities = stencil.zeros(dtype)
+    for plane, entry in enumerate(fitted):
+        stencil.edge_cells(capacities, plane)[...] = to_float(entry, "weights") if floats else entry
+    return stencil.planes(capacities, capacities)
 
 
 _kept_planes = functools.lru_cache(32, typed=True)(grid_planes)

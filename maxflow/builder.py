@@ -246,19 +246,19 @@ class FlowGraph:
         """
         ids, first, counts_up = node_ids(nodeids, self._nodes)
         if structure is None and periodic is False:
-            stencil = structures.axes_stencil(ids.shape, bool(symmetric), self._dtype)
+            placed = structures.axes_on_grid(ids.shape, bool(symmetric), self._dtype)
         else:
-            stencil = structures.stencil_of(ids.shape, structure, bool(symmetric), periodic, self._dtype)
+            placed = structures.on_grid(ids.shape, structure, bool(symmetric), periodic, self._dtype)
         is_the_grid = (
             counts_up and not first and not (self._grid_edges and self._grid_edges[0].planes.shape != ids.shape)
         )
-        if is_the_grid and (edges := structures.grid_edges(stencil, weights, bool(symmetric), self._dtype)):
+        if is_the_grid and (edges := structures.grid_edges(placed, weights, bool(symmetric), self._dtype)):
             self._grid_edges = self._grid_edges or []
             self._grid_edges.append(edges)
-            self._edges, self._same_edges = self._edges + stencil.edges, False
-        elif stencil.entries:
+            self._edges, self._same_edges = self._edges + placed.edges, False
+        elif placed.entries:
             parts, weights = [], spread(given(weights), ids.shape)
-            for entry in stencil.entries:
+            for entry in placed.entries:
                 tail, head = ids[entry.tails], ids[entry.heads]
                 kept = (tail != head) & (tail != NO_NODE) & (head != NO_NODE)
                 own = capacities(weights[entry.tails][kept], self._dtype)

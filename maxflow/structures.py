@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..formats.arrays import INT32_MAX, INT64_MAX, Number, frozen
-from ..formats.grid import Planes, Step, flat_offset, window, window_shape
+from ..formats.grid import Planes, Stencil, Step, Window, window, window_shape
 from . import arguments
 from .arguments import GraphError
 
 MAX_KEPT_EDGES = 100_000
-Window = tuple[slice, ...]
 
 
 def _directed(structure: np.ndarray, directed: bool) -> np.ndarray:
@@ -93,48 +92,41 @@ class Entry(NamedTuple):
     tails: Window
     heads: Window
     backward: bool  # whether the step leads to an earlier cell
-    cells: tuple[int | slice, ...]  # in planes of the grid's shape
+    plane: int  # which the step shares with its opposite
 
 
 @dataclass(frozen=True, eq=False)
-class Stencil:
-    shape: tuple[int, ...]
+class GridStructure:
+    """A structure, placed on a grid of one shape."""
+
+    stencil: Stencil
     entries: tuple[Entry, ...]
-    steps: tuple[Step, ...]  # of the planes
-    offsets: np.ndarray
     edges: int
     mirrored: bool  # whether each step has its opposite, with the same factor
-    most_factors: Number  # a bound on what adds up in one cell
+    max_factor_sum: Number  # over the entries of one plane
 
 
 @functools.lru_cache(64)
-def _stencil(
+def _on_grid(
     shape: tuple[int, ...],
     form: tuple[int, ...],
     factors: tuple[Number, ...],
     periodic: tuple[bool, ...] | bool,
     integer: bool,
-) -> Stencil:
+) -> GridStructure:
     pairs = list(_steps(np.array(factors, np.int64 if integer else float).reshape(form), shape, periodic))
     opposite = {step: tuple(-move for move in step) for step, _ in pairs}
     steps = tuple(dict.fromkeys(max(step, back) for step, back in opposite.items()))
     entries = []
     for step, factor in pairs:
-        later = max(step, back := opposite[step])
-        entries.append(
-            Entry(
-                factor,
-                window(shape, step),
-                window(shape, back),
-                step < back,
-                (steps.index(later), *window(shape, later)),
-            )
-        )
-    offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
+        back = opposite[step]
+        plane = steps.index(max(step, back))
+        entries.append(Entry(factor, window(shape, step), window(shape, back), step < back, plane))
     edges = sum(math.prod(window_shape(shape, step)) for step, _ in pairs)
     mirrored = sorted(pairs) == sorted((opposite[step], factor) for step, factor in pairs)
-    most = max((sum(abs(e.factor) for e in entries if e.cells[0] == plane) for plane in range(len(steps))), default=0)
-    return Stencil(shape, tuple(entries), steps, offsets, edges, mirrored, most)
+    sums = [sum(abs(entry.factor) for entry in entries if entry.plane == plane) for plane in range(len(steps))]
+    # The size is not checked, since cells with the id -1 can leave the graph far smaller than its grid.
+    return GridStructure(Stencil.unchecked(shape, steps), tuple(entries), edges, mirrored, max(sums, default=0))
 
 
 @functools.cache
@@ -142,21 +134,23 @@ def _axes(ndim: int, directed: bool) -> tuple[int, ...]:
     return tuple(vonNeumann_structure(ndim, directed).astype(int).ravel().tolist())
 
 
-def stencil_of(
+def on_grid(
     shape: tuple[int, ...], structure: ArrayLike | None, symmetric: bool, periodic: ArrayLike, dtype: np.dtype
-) -> Stencil:
+) -> GridStructure:
     wraps = periodic if isinstance(periodic, bool) else np.asarray(periodic, bool).tolist()
     if structure is None:
-        form, factors = (3,) * len(shape), _axes(len(shape), symmetric)
+        form = (3,) * len(shape)
+        factors = _axes(len(shape), symmetric)
     else:
         structure = arguments.capacities(arguments.given(structure), dtype)
-        form, factors = structure.shape, tuple(structure.ravel().tolist())
-    return _stencil(shape, form, factors, tuple(wraps) if isinstance(wraps, list) else wraps, dtype.kind == "i")
+        form = structure.shape
+        factors = tuple(structure.ravel().tolist())
+    return _on_grid(shape, form, factors, tuple(wraps) if isinstance(wraps, list) else wraps, dtype.kind == "i")
 
 
 @functools.lru_cache(64)
-def axes_stencil(shape: tuple[int, ...], symmetric: bool, dtype: np.dtype) -> Stencil:
-    return stencil_of(shape, None, symmetric, False, dtype)
+def axes_on_grid(shape: tuple[int, ...], symmetric: bool, dtype: np.dtype) -> GridStructure:
+    return on_grid(shape, None, symmetric, False, dtype)
 
 
 def scaled(weights: np.ndarray, factor: Number) -> np.ndarray:
@@ -182,46 +176,46 @@ class GridEdges(NamedTuple):
     span: tuple[Number, Number]
 
 
-def _grid_edges(stencil: Stencil, weights: np.ndarray, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
+def _grid_edges(structure: GridStructure, weights: np.ndarray, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
     """One call's edges as planes; None if a sum in them could overflow. Only the weights of edges are judged."""
-    one_weight, number = not weights.ndim, dtype
+    one_weight = not weights.ndim
     if one_weight:
-        weights = arguments.capacities(weights, dtype) if stencil.entries else np.zeros((), dtype)
-        own = [weights] * len(stencil.entries)
+        weights = arguments.capacities(weights, dtype) if structure.entries else np.zeros((), dtype)
+        own = [weights] * len(structure.entries)
     else:
-        own = [arguments.capacities(weights[entry.tails], dtype) for entry in stencil.entries]
+        own = [arguments.capacities(weights[entry.tails], dtype) for entry in structure.entries]
     if dtype.kind == "i":
-        largest = stencil.most_factors * max(
-            (max(int(w.max()), -int(w.min())) for w in own[: 1 if one_weight else None]), default=0
-        )
+        sizes = [max(int(part.max()), -int(part.min())) for part in ([weights] if one_weight else own)]
+        largest = structure.max_factor_sum * max(sizes, default=0)
         if largest > INT64_MAX:
             return None
-        number = np.dtype(np.int32) if largest <= INT32_MAX else dtype
-    halved = one_weight and stencil.mirrored and not symmetric  # then the steps to later cells say it all
-    forward = np.zeros((len(stencil.steps), *stencil.shape), number)
-    backward = forward if symmetric or halved else np.zeros(forward.shape, number)
-    for entry, part in zip(stencil.entries, own, strict=True):
+        dtype = arguments.INT32 if largest <= INT32_MAX else dtype
+    stencil = structure.stencil
+    halved = one_weight and structure.mirrored and not symmetric  # then the steps to later cells say it all
+    forward = stencil.zeros(dtype)
+    backward = forward if symmetric or halved else stencil.zeros(dtype)
+    for entry, part in zip(structure.entries, own, strict=True):
         if not (halved and entry.backward):
-            cells = (backward if entry.backward else forward)[entry.cells]
+            cells = stencil.edge_cells(backward if entry.backward else forward, entry.plane)
             cells += scaled(part, entry.factor)
-    span = arguments.pair_span(forward, backward)
-    flat = (len(stencil.steps), math.prod(stencil.shape))
-    onward = frozen(forward.reshape(flat))
-    homeward = onward if backward is forward else frozen(backward.reshape(flat))
-    return GridEdges(Planes(stencil.offsets, onward, homeward, stencil.shape, stencil.steps), span)
+    forward.flags.writeable = backward.flags.writeable = False
+    return GridEdges(stencil.planes(forward, backward), arguments.pair_span(forward, backward))
 
 
 @functools.lru_cache(8)
-def _of_one_weight(stencil: Stencil, weight: Number, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
-    return _grid_edges(stencil, arguments.given(weight), symmetric, dtype)
+def _of_one_weight(structure: GridStructure, weight: Number, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
+    return _grid_edges(structure, arguments.given(weight), symmetric, dtype)
 
 
-def grid_edges(stencil: Stencil, weights: ArrayLike, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
+def grid_edges(structure: GridStructure, weights: ArrayLike, symmetric: bool, dtype: np.dtype) -> GridEdges | None:
     """Planes are never changed, so the small grids of a loop can share theirs."""
-    if stencil.edges <= MAX_KEPT_EDGES and (type(weights) is int or (isinstance(weights, float) and dtype.kind == "f")):
-        return _of_one_weight(stencil, weights, symmetric, dtype)
+    small = structure.edges <= MAX_KEPT_EDGES
+    if small and (type(weights) is int or (isinstance(weights, float) and dtype.kind == "f")):
+        return _of_one_weight(structure, weights, symmetric, dtype)
     weights = arguments.given(weights)
-    return _grid_edges(stencil, arguments.spread(weights, stencil.shape) if weights.ndim else weights, symmetric, dtype)
+    if weights.ndim:
+        weights = arguments.spread(weights, structure.stencil.shape)
+    return _grid_edges(structure, weights, symmetric, dtype)
 
 
 def summed(calls: list[GridEdges]) -> GridEdges | None:
@@ -229,17 +223,17 @@ def summed(calls: list[GridEdges]) -> GridEdges | None:
     if len(calls) == 1:
         return calls[0]
     low, high = (sum(call.span[end] for call in calls) for end in (0, 1))
-    first, integer = calls[0].planes, calls[0].planes.forward.dtype.kind == "i"
+    first = calls[0].planes
+    integer = first.forward.dtype.kind == "i"
     if integer and max(high, -low) > INT64_MAX:
         return None
     steps = tuple(dict.fromkeys(step for call in calls for step in call.planes.steps))
     number = np.float64 if not integer else np.int32 if max(high, -low) <= INT32_MAX else np.int64
-    totals: np.ndarray = np.zeros(
-        (max(len(call.planes.costs()) for call in calls), len(steps), first.forward.shape[1]), number
-    )
+    directions = max(len(call.planes.costs()) for call in calls)
+    totals: np.ndarray = np.zeros((directions, len(steps), first.forward.shape[1]), number)
     for planes, _ in calls:
-        for total, own in zip(totals, planes[1:3], strict=False):
+        for total, own in zip(totals, (planes.forward, planes.backward), strict=False):
             for step, plane in zip(planes.steps, own, strict=True):
                 total[steps.index(step)] += plane
-    offsets, costs = np.array([flat_offset(first.shape, step) for step in steps], np.int64), list(map(frozen, totals))
-    return GridEdges(Planes(offsets, costs[0], costs[-1], first.shape, steps), (low, high))
+    costs = list(map(frozen, totals))
+    return GridEdges(Stencil.unchecked(first.shape, steps).planes(costs[0], costs[-1]), (low, high))
