@@ -1,6 +1,5 @@
 """Converting a file, a folder or an archive of instances, one instance in memory at a time."""
 
-import contextlib
 import itertools
 import os
 import re
@@ -9,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..formats.access.archives import Member, Progress, member_name, members
+from ..formats.access.archives import Progress
 from ..formats.access.atomic import atomic, by_suffix, writing
-from ..formats.access.paths import LeftOut, files_under, is_clutter, real, shortened
+from ..formats.access.paths import LeftOut, files_under, real, shortened
 from ..formats.arrays import Number
 from ..formats.energy import Energy
-from ..formats.errors import InputError, NotAnInstanceError, naming
+from ..formats.errors import InputError, naming
 from ..formats.instances import catalog, published_optimum
-from ..formats.instances.published_optimum import is_solution, read_solution, stem_of, uncompressed_name
+from ..formats.instances.published_optimum import is_solution, optimum_beside, stem_of, uncompressed_name
 
 LONGEST_NAME = 240  # bytes, which leaves room for a number and a suffix
 
@@ -119,13 +118,13 @@ class Converter:
         else:
             self._write_optimum(target, optimum)
 
-    def _read(self, member: Member, name: str, relative: PurePosixPath) -> _Converted:
-        with naming(name):
-            _, read_rest = catalog.identify(member.open(), name)
-            target = self._target_of(relative, member.inside)
+    def _read(self, entry: catalog.Entry, relative: PurePosixPath) -> _Converted:
+        with naming(entry.name):
+            _, read_rest = catalog.identify(entry.open(), entry.name)
+            target = self._target_of(relative, entry.inside)
             self.taken.add(target)
             require_new(target, self.force)
-            return _Converted(name, catalog.solution_key(member.inside), target, read_rest())
+            return _Converted(entry.name, entry.key, target, read_rest())
 
     def file(self, path: Path, relative: PurePosixPath | None) -> Iterator[Outcome]:
         """`relative` is the file's place in the folder that was given, or None if the file itself was."""
@@ -137,32 +136,28 @@ class Converter:
             nonlocal held
             if held:
                 outcome = self._write(held, optima.get(held.key))
-                written.update({held.key: outcome.target} if outcome.target else {})
+                if outcome.target:
+                    written[held.key] = outcome.target
                 held = None
                 yield outcome
 
-        with contextlib.closing(members(path, self.progress)) as contents:
-            for member in contents:
-                name, key = member_name(path, member.inside), catalog.solution_key(member.inside)
-                own_name = member.inside[-1] if member.inside else path.name
+        with catalog.walk(path, self.progress) as entries:
+            for entry in entries:
                 try:
-                    if member.inside and is_clutter(own_name):
-                        yield Outcome(name)
-                        continue
-                    if member.inside and is_solution(own_name):
-                        with naming(name):
-                            optima[key] = read_solution(member.open(), name)
-                        if key in written and (optimum := optima[key]) is not None:
-                            self._add_optimum(written[key], optimum)
-                        continue
-                    yield from release()
-                    held = self._read(member, name, relative or PurePosixPath("" if member.inside else path.name))
-                    if not member.inside and (beside := published_optimum.solution_beside(path)):
-                        optima[key] = published_optimum.read_solution_file(beside)
+                    if entry.is_clutter:
+                        yield Outcome(entry.name)
+                    elif entry.is_solution:
+                        optima[entry.key] = optimum = entry.read_optimum()
+                        if entry.key in written and optimum is not None:
+                            self._add_optimum(written[entry.key], optimum)
+                    else:
+                        yield from release()
+                        held = self._read(entry, relative or PurePosixPath("" if entry.inside else path.name))
+                        if not entry.inside:
+                            optima[entry.key] = optimum_beside(path)
                 except InputError as error:
-                    asked_for = (relative is None and not member.inside) or catalog.claims_to_be_instance(own_name)
-                    is_other = isinstance(error, NotAnInstanceError) and (error.ours or not asked_for)
-                    yield Outcome(name, error=None if is_other and (relative or member.inside) else str(error))
+                    left_out = entry.may_be_left_out(error, asked_for=relative is None)
+                    yield Outcome(entry.name, error=None if left_out else str(error))
         yield from release()
 
 

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -18,14 +19,7 @@ from ..stored.hdf5 import write_hdf5
 from ..stored.schema import CHECKPOINT_MAGIC, ENERGY, RESULT_TEXT_START, Stored
 from .detect import identify
 from .dimacs import write_dimacs
-from .published_optimum import (
-    is_solution,
-    read_solution,
-    read_solution_file,
-    solution_beside,
-    stem_of,
-    uncompressed_name,
-)
+from .published_optimum import is_solution, optimum_beside, read_solution, stem_of, uncompressed_name
 from .thesis_text import write_thesis_text
 from .uai import EVIDENCE, warn_of_evidence
 
@@ -58,9 +52,36 @@ def claims_to_be_instance(name: str) -> bool:
     return path.suffix in _INSTANCE_SUFFIXES | _ARCHIVE_SUFFIXES and not path.name.startswith(_PROSE)
 
 
-def solution_key(inside: tuple[str, ...]) -> tuple[str, ...]:
-    """What an archive's instance and its `.sol` have in common."""
-    return (*inside[:-1], stem_of(inside[-1]).removeprefix("./")) if inside else ()
+class Entry:
+    """A file on its own or in an archive. Only an archive's member can count as clutter or as a `.sol`."""
+
+    def __init__(self, path: Path, member: Member) -> None:
+        self.inside = inside = member.inside
+        self.size = member.size
+        self.open = member.open
+        self.name = member_name(path, inside)
+        self.own_name = inside[-1] if inside else path.name
+        self.is_clutter = bool(inside) and is_clutter(self.own_name)
+        self.is_solution = bool(inside) and is_solution(self.own_name)
+        # An instance and its `.sol` have the same key.
+        self.key = (*inside[:-1], stem_of(self.own_name).removeprefix("./")) if inside else ()
+
+    def read_optimum(self) -> Number | None:
+        with naming(self.name):
+            return read_solution(self.open(), self.name)
+
+    def may_be_left_out(self, error: InputError, asked_for: bool) -> bool:
+        """Whether the error only shows that this is some other file. `asked_for` says that the user named the path."""
+        if not isinstance(error, NotAnInstanceError) or (asked_for and not self.inside):
+            return False
+        return error.ours or not claims_to_be_instance(self.own_name)
+
+
+@contextlib.contextmanager
+def walk(path: Path, progress: Progress | None) -> Iterator[Iterator[Entry]]:
+    """The file itself, or each member of the archive that it is. An entry can be opened until the next is taken."""
+    with contextlib.closing(members(path, progress)) as contents:
+        yield (Entry(path, member) for member in contents)
 
 
 def read_member(member: Member, name: str) -> Instance:
@@ -71,41 +92,42 @@ def read_member(member: Member, name: str) -> Instance:
 
 def read_instance(path: Path, progress: Progress | None = None) -> Instance:
     """The one instance in a file or an archive, or `archive::member`, with the optimum of its `.sol`."""
-    (path, wanted), seen = split_member(path), collections.Counter[str]()
+    path, wanted = split_member(path)
+    seen = collections.Counter[str]()
     found: dict[tuple[str, ...], Instance] = {}
-    solutions: dict[tuple[str, ...], Number | None] = {}
-    with naming(path), contextlib.closing(members(path, progress)) as contents:
-        for member in contents:
-            name = member_name(path, member.inside)
-            if member.inside and is_clutter(member.inside[-1]):
+    optima: dict[tuple[str, ...], Number | None] = {}
+    with naming(path), walk(path, progress) as entries:
+        for entry in entries:
+            if entry.is_clutter:
+                continue
+            if entry.is_solution:
+                if not wanted or entry.key[-1] in wanted:
+                    optima[entry.key] = entry.read_optimum()
+                continue
+            name = str(PurePosixPath("::".join(entry.inside)))
+            seen[name] += 1
+            numbered = f"{name}::{seen[name]}" if seen[name] > 1 else name
+            if wanted and str(PurePosixPath(wanted)) != numbered:
                 continue
             try:
-                with naming(name):
-                    if member.inside and is_solution(member.inside[-1]):
-                        if not wanted or solution_key(member.inside)[-1] in wanted:
-                            solutions[solution_key(member.inside)] = read_solution(member.open(), name)
+                with naming(entry.name):
+                    if entry.inside and entry.own_name.lower().endswith(EVIDENCE):
+                        warn_of_evidence(entry.open(), entry.name)
                         continue
-                    seen[own := str(PurePosixPath("::".join(member.inside)))] += 1
-                    if wanted and str(PurePosixPath(wanted)) != own + f"::{seen[own]}" * (seen[own] > 1):
-                        continue
-                    if member.inside and member.inside[-1].lower().endswith(EVIDENCE):
-                        warn_of_evidence(member.open(), name)
-                        continue
-                    format_name, read_rest = identify(member.open(), name)
+                    format_name, read_rest = identify(entry.open(), entry.name)
                     if found:
                         raise InputError(
                             "the archive holds several instances; name one as ARCHIVE::MEMBER, "
                             "or use 'pivotcut convert' or 'pivotcut batch'"
                         )
-                    found[solution_key(member.inside)] = Instance(read_rest(), format_name)
+                    found[entry.key] = Instance(read_rest(), format_name)
             except NotAnInstanceError:
-                if not member.inside or claims_to_be_instance(member.inside[-1]):
+                if not entry.inside or claims_to_be_instance(entry.own_name):
                     raise
         if not found:
-            raise InputError("the archive holds no instance" + f" named {wanted}" * bool(wanted))
-    ((key, (energy, format_name)),) = found.items()
-    beside = None if key in solutions or wanted else solution_beside(path)
-    expected = read_solution_file(beside) if beside else solutions.get(key)
+            raise InputError("the archive holds no instance" + (f" named {wanted}" if wanted else ""))
+    key, (energy, format_name) = found.popitem()
+    expected = optima.get(key) if key in optima or wanted else optimum_beside(path)
     return Instance(energy if expected is None else energy.annotated(expected=expected), format_name)
 
 

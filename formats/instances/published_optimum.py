@@ -68,6 +68,11 @@ def read_solution_file(path: Path) -> Number | None:
         raise InputError("there is no line 's VALUE'; add it, or remove the file")
 
 
+def optimum_beside(path: Path) -> Number | None:
+    beside = solution_beside(path)
+    return read_solution_file(beside) if beside else None
+
+
 def agrees(energy: Number, expected: Number) -> bool:
     """Integers must be equal. A float is taken to be published to six digits at least."""
     if isinstance(energy, int) and expected == int(expected) and (isinstance(expected, int) or abs(expected) < 2**53):

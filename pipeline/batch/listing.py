@@ -17,19 +17,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...formats.access.archives import BLOCK_BYTES, Member, Progress, Stream, member_name, members
-from ...formats.access.paths import LeftOut, absolute, files_under, is_clutter, real
+from ...formats.access.archives import BLOCK_BYTES, Progress, Stream, member_name
+from ...formats.access.paths import LeftOut, absolute, files_under, real
 from ...formats.arrays import Number
 from ...formats.errors import InputError, NotAnInstanceError, naming
 from ...formats.instances import catalog
 from ...formats.instances.bbk import BBK_MAGIC, BQ_MAGIC
-from ...formats.instances.published_optimum import (
-    is_solution,
-    read_solution,
-    read_solution_file,
-    solution_beside,
-    stem_of,
-)
+from ...formats.instances.published_optimum import is_solution, optimum_beside, solution_beside, stem_of
 from ...formats.instances.uai import EVIDENCE
 from ...formats.progress import terminal_bar
 from ...formats.stored.hdf5 import open_hdf5
@@ -137,51 +131,41 @@ class _Lister:
             return task
         return replace(task, copy=copy)
 
-    def _task(self, base: BatchTask, member: Member, asked_for: bool) -> BatchTask | None:
-        name = member_name(base.name, member.inside)
-        task = replace(base, name=name, inside=member.inside)
-        own_name = member.inside[-1] if member.inside else base.path.name
+    def _task(self, base: BatchTask, entry: catalog.Entry, asked_for: bool) -> BatchTask | None:
+        task = replace(base, name=entry.name, inside=entry.inside)
         try:
-            with naming(name):
-                stream = member.open()
-                task = replace(task, memory=_memory_needed(stream, member.size))
-                if not catalog.claims_to_be_instance(own_name) or stream.head.startswith(catalog.OTHER_FILES):
+            with naming(entry.name):
+                stream = entry.open()
+                task = replace(task, memory=_memory_needed(stream, entry.size))
+                if not catalog.claims_to_be_instance(entry.own_name) or stream.head.startswith(catalog.OTHER_FILES):
                     with stream.looking_ahead():
-                        catalog.identify(stream, name)
-                if member.inside:
-                    task = self._kept(task, stream)
-                elif beside := solution_beside(base.path):
-                    task = replace(task, expected=read_solution_file(beside))
+                        catalog.identify(stream, entry.name)
+                return self._kept(task, stream) if entry.inside else replace(task, expected=optimum_beside(base.path))
         except InputError as error:
-            foreign = isinstance(error, NotAnInstanceError) and (
-                error.ours or not catalog.claims_to_be_instance(own_name)
-            )
-            if not foreign or (asked_for and not member.inside):
+            if not entry.may_be_left_out(error, asked_for):
                 return replace(task, error=str(error))
-            self.left_out(name, "evidence is not applied" if name.endswith(EVIDENCE) else "it is no instance")
+            reason = "evidence is not applied" if entry.name.endswith(EVIDENCE) else "it is no instance"
+            self.left_out(entry.name, reason)
             return None
-        return task
 
     def _tasks_in(self, base: BatchTask, path: Path, asked_for: bool) -> list[BatchTask]:
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError("it is a pipe, a device or a folder that cannot be listed; a batch needs files")
-        tasks: list[BatchTask] = []
+        tasks: list[tuple[tuple[str, ...], BatchTask]] = []
         optima: dict[tuple[str, ...], dict[str, Any]] = {}
-        for position, member in enumerate(members(path, self.progress)):
-            if member.inside and is_clutter(member.inside[-1]):
-                self.left_out(member_name(path, member.inside), "it is hidden")
-            elif member.inside and is_solution(member.inside[-1]):
-                try:
-                    with naming(member_name(path, member.inside)):
-                        optima[catalog.solution_key(member.inside)] = {
-                            "expected": read_solution(member.open(), member_name(path, member.inside))
-                        }
-                except InputError as error:
-                    optima[catalog.solution_key(member.inside)] = {"error": str(error)}
-            elif task := self._task(replace(base, position=position), member, asked_for):
-                tasks.append(task)
+        with catalog.walk(path, self.progress) as entries:
+            for position, entry in enumerate(entries):
+                if entry.is_clutter:
+                    self.left_out(entry.name, "it is hidden")
+                elif entry.is_solution:
+                    try:
+                        optima[entry.key] = {"expected": entry.read_optimum()}
+                    except InputError as error:
+                        optima[entry.key] = {"error": str(error)}
+                elif task := self._task(replace(base, position=position), entry, asked_for):
+                    tasks.append((entry.key, task))
         stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}"
-        return [replace(task, stamp=stamp, **optima.get(catalog.solution_key(task.inside), {})) for task in tasks]
+        return [replace(task, stamp=stamp, **optima.get(key, {})) for key, task in tasks]
 
     def tasks_in(self, path: Path, asked_for: bool) -> list[BatchTask]:
         """Whatever goes wrong costs this file's row and no other."""
