@@ -1,11 +1,9 @@
 """Reading the formats whose lines are tagged node and edge records: thesis text, DIMACS and IBFS."""
 
-import collections
 import itertools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +11,13 @@ import numpy as np
 from ...kernels.reading import parse
 from ..access.text import Digits, TextBlock, new_tokens, parse_count, parse_tokens, shown, token_text
 from ..arrays import EXACT_IN_FLOAT, to_float
-from ..cores import usable_cores
+from ..cores import side_by_side, usable_cores
 from ..energy import Energy
 from ..errors import InputError, warn
 from ..limits import require_memory
 
 HINT_LETTERS = 8
-MOST_THREADS = 4
+MAX_THREADS = 4
 
 
 class Records(NamedTuple):
@@ -52,21 +50,44 @@ class Scanned(NamedTuple):
     edges: Records
     others: list[tuple[int, bytes]]
     digits: Digits
+    last_line: int
 
 
-def _in_order(work: Callable[[TextBlock], Scanned], blocks: Iterable[TextBlock]) -> Iterator[Scanned]:
-    """`map`, with a few blocks scanned ahead on other threads if there are several."""
-    blocks = iter(blocks)
-    threads = min(MOST_THREADS, usable_cores())
-    yield from map(work, itertools.islice(blocks, 2 if threads > 1 else None))
-    ahead: collections.deque[Future[Scanned]] = collections.deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            ahead.append(pool.submit(work, block))
-            if len(ahead) > threads:
-                yield ahead.popleft().result()
-        while ahead:
-            yield ahead.popleft().result()
+def _take_in_order(
+    blocks: Iterator[TextBlock], work: Callable[[TextBlock], Scanned], take: Callable[[Scanned], None]
+) -> None:
+    """`take(work(block))` for each block, in rounds whose `work` is shared among threads.
+
+    This thread first takes the last round's results and reads the next round's blocks, and then joins in the work.
+    """
+    threads = min(MAX_THREADS, usable_cores())
+    for block in itertools.islice(blocks, 2 if threads > 1 else None):  # a small file starts no thread
+        take(work(block))
+    ahead = list(itertools.islice(blocks, 2 * threads))
+    results: dict[int, Scanned | InputError] = {}
+
+    def help_out() -> None:
+        for place, block in unclaimed:
+            try:
+                results[place] = work(block)
+            except InputError as error:
+                results[place] = error  # it waits for its turn, so that the first faulty line is the one reported
+
+    def lead() -> None:
+        nonlocal ahead
+        for place in range(len(earlier)):
+            result = earlier.pop(place)
+            if isinstance(result, InputError):
+                raise result
+            take(result)
+        ahead = list(itertools.islice(blocks, 2 * threads))
+        help_out()
+
+    while ahead or results:
+        earlier = results
+        results = {}
+        unclaimed = enumerate(ahead)  # the threads share this iterator, so each block goes to one of them
+        side_by_side([lead] + [help_out] * (threads - 1))
 
 
 class RecordReader(ABC):
@@ -85,6 +106,7 @@ class RecordReader(ABC):
         self.source = source
         self.promised = self.seen = self.last_line = 0
         self.digits = Digits()
+        self.held: list[Scanned] = []  # records wait here until the header is complete
 
     @abstractmethod
     def take_line(self, line: int, text: bytes) -> bool:
@@ -127,7 +149,7 @@ class RecordReader(ABC):
             for kind, size in enumerate(counts)
         )
         digits = Digits._make(parse.count_digits(tokens, count)) if count and self.declares_type else Digits()
-        return Scanned(nodes, edges, lines, digits)
+        return Scanned(nodes, edges, lines, digits, block.first_line + block.lines - 1)
 
     def _with_tokens(self, table: np.ndarray, counts: list[int], tokens: parse.Tokens, count: int) -> np.ndarray:
         """The table with the other numbers put in: as floats, unless all are whole."""
@@ -167,23 +189,19 @@ class RecordReader(ABC):
             remedy = f"expected '{forms[0]}', with whole ids" if forms else f"it is no line of {self.name}"
             raise InputError(f"line {line} cannot be read: {shown(text)}; {remedy}{self.unsupported}")
 
+    def _take(self, scanned: Scanned) -> None:
+        for line, text in scanned.others:
+            self._take_other(line, text)
+        self.last_line = scanned.last_line
+        self.digits = self.digits.joined(scanned.digits)
+        self.seen += scanned.edges.places.size
+        self.held.append(scanned._replace(others=[]))
+        require_memory(len(self.held) << 23, f"holding the lines before '{self.missing()}'")
+        while self.held and not self.missing():
+            self.take_records(*self.held.pop(0)[:2])
+
     def read(self, blocks: Iterable[TextBlock]) -> Energy:
-        held: list[Scanned] = []
-
-        def counted() -> Iterator[TextBlock]:
-            for block in blocks:
-                self.last_line = block.first_line + block.lines - 1
-                yield block
-
-        for scanned in _in_order(self._scan, counted()):
-            for line, text in scanned.others:
-                self._take_other(line, text)
-            self.digits = self.digits.joined(scanned.digits)
-            self.seen += scanned.edges.places.size
-            held.append(scanned._replace(others=[]))
-            require_memory(len(held) << 23, f"holding the lines before '{self.missing()}'")
-            while held and not self.missing():
-                self.take_records(*held.pop(0)[:2])
+        _take_in_order(iter(blocks), self._scan, self._take)
         if self.missing():
             raise InputError(f"the file ends at line {self.last_line} without the line '{self.missing()}'; add it")
         counts = f"the header promises {self.promised} '{self.edge_form[0]}' lines, and there are {self.seen}"

@@ -3,6 +3,7 @@ import gzip
 import lzma
 import re
 import struct
+import threading
 
 import numpy as np
 import pyarrow as pa
@@ -109,6 +110,20 @@ def test_a_file_of_many_shuffled_blocks(read, tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK_BYTES", 5000)
     shuffled = read("".join(np.random.default_rng(0).permutation(lines)))
     assert (shuffled.edge_count, solve(shuffled).energy) == (energy.edge_count, solve(energy).energy)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 4])
+def test_the_first_fault_is_reported_and_no_thread_is_left(read, monkeypatch, cores):
+    """A wrong id is found as its block is taken, and a wrong number sooner, as its block is scanned."""
+    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: cores)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 8)
+    threads = threading.active_count()
+    for good in range(6):
+        start = "p max 4 9\nn 1 s\nn 4 t\n" + "a 1 2 3\n" * good
+        for faults in ("a 1 9 3\na 1 2 x\n", "a 1 2 x\na 1 2 y\n"):
+            with pytest.raises(InputError, match=f"line {good + 4} "):
+                read(start + faults + "a 1 2 3\n" * 9)
+            assert threading.active_count() == threads
 
 
 def test_thesis_lines_come_in_any_order_and_add_up(read):
