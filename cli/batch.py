@@ -13,7 +13,7 @@ from .console import Exit, StopRequest
 from .solve import DEFAULT_CHECKPOINT_SECONDS
 
 FAILED = ("error", "mismatch")
-MOST_ERRORS_SHOWN = 20
+MAX_ERRORS_SHOWN = 20
 
 
 def batch(
@@ -47,12 +47,12 @@ def batch(
     budget = None if memory is None else 1 + int(min(memory, 1e9) * 1e9)
     with StopRequest() as stop:
         report = run_batch([*paths], output, settings, workers, scheduler, budget, stop)
-    for name, reason in report.left_out[:MOST_ERRORS_SHOWN]:
+    for name, reason in report.left_out[:MAX_ERRORS_SHOWN]:
         note(f"left out {name}: {reason}")
-    if len(report.left_out) > MOST_ERRORS_SHOWN:
-        note(f"left out {len(report.left_out) - MOST_ERRORS_SHOWN} more")
+    if len(report.left_out) > MAX_ERRORS_SHOWN:
+        note(f"left out {len(report.left_out) - MAX_ERRORS_SHOWN} more")
     failures = [row for row in report.rows if row["status"] in FAILED]
-    for row in failures[:MOST_ERRORS_SHOWN]:
+    for row in failures[:MAX_ERRORS_SHOWN]:
         note(f"error: {row['error']}" if row["status"] == "error" else f"mismatch: {row['file']}: {row['error']}")
     statuses = collections.Counter(row["status"] for row in report.rows)
     counts = [f"{count} {status}" for status, count in statuses.most_common()]

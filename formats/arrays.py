@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.overflow import EXACT_IN_FLOAT, INT64_MAX, PAST_INT64, ROUNDING
 from .errors import InputError
 from .progress import steps
 
 Number = int | float
-INT32_MAX, INT64_MAX = 2**31 - 1, 2**63 - 1
-EXACT_IN_FLOAT = 2**53
-ROUNDING = 4 * 2.0**-52  # what a few operations in float64 can do to a number
 _COST_TYPES = frozenset(map(np.dtype, (np.int32, np.int64, np.float64)))
 
 
@@ -98,7 +96,7 @@ def to_float(array: np.ndarray, name: str) -> np.ndarray:
     """The same values as float64; an integer that would be rounded is refused."""
     result = array.astype(np.float64, copy=False)
     if array.dtype == np.int64 and array.size and max(int(array.max()), -int(array.min())) > EXACT_IN_FLOAT:
-        rounded = np.minimum(result, 2.0**63 - 1024).astype(np.int64) != array
+        rounded = np.minimum(result, np.nextafter(PAST_INT64, 0)).astype(np.int64) != array
         if rounded.any():
             raise InputError(
                 f"{name} holds the integer {array[rounded][0]} beside floats, and float64 would round it; "

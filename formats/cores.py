@@ -5,7 +5,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -37,6 +37,13 @@ def limited_cores(threads: int | None) -> Iterator[None]:
         _core_limit.reset(token)
 
 
+def _on_one_core(job: Callable[[], T]) -> T:
+    """In a context of its own, which no Ctrl-C can leave in force."""
+    context = copy_context()
+    context.run(_core_limit.set, 1)
+    return context.run(job)
+
+
 class _Abandoned(Exception):
     """Ends a job at its next step, once another has failed."""
 
@@ -64,8 +71,8 @@ class _Helper(Generic[T]):
 
     def _work(self) -> None:
         try:
-            with limited_cores(1), progress.reporting(self._heed_errors):
-                self.result = self.job()
+            with progress.reporting(self._heed_errors):
+                self.result = _on_one_core(self.job)
         except BaseException as error:
             self.errors.append(error)
             self.halt()
@@ -96,12 +103,11 @@ def side_by_side(jobs: Sequence[Callable[[], T]], halt: Callable[[], object] = l
     try:
         for helper in helpers:
             helper.start()
-        with limited_cores(1):
-            first = jobs[0]()
-            halt()
-            for helper in helpers:
-                if not helper.thread:
-                    helper.result = helper.job()
+        first = _on_one_core(jobs[0])
+        halt()
+        for helper in helpers:
+            if not helper.thread:
+                helper.result = _on_one_core(helper.job)
     except BaseException as error:
         errors.append(error)
     finally:

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..kernels import sums
 from ..kernels.normal import reparametrize
-from ..kernels.overflow import MAX_ESTIMATE, MAX_LOAD
-from .arrays import ROUNDING, Number, frozen
+from ..kernels.overflow import MAX_ESTIMATE, MAX_LOAD, ROUNDING
+from .arrays import Number, frozen
 from .energy import Energy, Pairs
 from .errors import InputError
 from .exact import Exact, exact, exact_sum

@@ -9,6 +9,7 @@ from ..formats.arrays import as_costs
 from ..formats.errors import warn
 from ..kernels.labeling.descent import Schedule
 from ..kernels.labeling.move import NONE
+from ..kernels.overflow import MAX_LOAD
 from ..pipeline.labeling.model import MultiLabel
 from ..pipeline.labeling.schedule import Descent, cycle_of
 from .errors import DataTypeNotSupportedError, FatalError, ShapeMismatchError
@@ -33,7 +34,7 @@ def whole(values: ArrayLike, kind: tuple[str, int], scaled: bool) -> np.ndarray:
     if (lost := np.count_nonzero(given) - (kept := np.count_nonzero(cut))) and (not kept or kind is TABLE):
         advice = f"GCO takes multiples of {1 / scale if scaled else 1}; scale the costs up, or use pivotcut.expand"
         warn(f"{lost} of {name} are cut to 0: {advice}")
-    return cut.astype(np.int64) if abs(cut).max(initial=0) < 2**62 else cut.astype(float)
+    return cut.astype(np.int64) if abs(cut).max(initial=0) < MAX_LOAD else cut.astype(float)
 
 
 def checked_table(table: np.ndarray, count: int) -> np.ndarray:

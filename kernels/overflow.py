@@ -3,8 +3,11 @@
 import sys
 from typing import Any
 
+from .jit import inline
+
 INT32_MAX = 2**31 - 1
 INT64_MAX = 2**63 - 1
+PAST_INT64 = 2.0**63  # a float fits int64 if its size is below this
 FLOAT_MAX = sys.float_info.max
 EPSILON = 2.0**-52  # the spacing of float64 at 1
 ROUNDING = 4 * EPSILON  # what a few operations in float64 can do to a number
@@ -23,9 +26,10 @@ TERM_BITS = LOAD_BITS - 3
 MAX_TERM = 2**TERM_BITS
 
 
-def stand_in_for_infinity(total: Any) -> Any:
-    """A cost that no optimum pays if it can be avoided. `total` is the sum of the absolute values of all finite costs.
+@inline
+def stand_in_for_infinity(gain: Any) -> Any:
+    """A cost that no optimum pays if it can be avoided, where paying it could save at most `gain`.
 
-    Two labellings differ by at most twice that total, and the second factor of two outweighs any rounding.
+    It is twice that, which outweighs any rounding.
     """
-    return 4 * total or type(total)(1)
+    return 2 * gain if gain else gain + 1

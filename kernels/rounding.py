@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jit import by_type, inline, is_float_type, record, wide
-from .overflow import FLOAT_MAX, INT32_MAX, INT64_MAX, LOAD_BITS, MAX_ESTIMATE, MAX_LOAD
+from .overflow import FLOAT_MAX, INT32_MAX, INT64_MAX, LOAD_BITS, MAX_ESTIMATE, MAX_LOAD, stand_in_for_infinity
 
 HEADROOM = 4  # lets edits raise costs under the same rounding
 UNCUT_FLOWS = 1024  # a cost up to this many times what can flow is left whole, so that a log shows true objectives
@@ -130,8 +130,8 @@ def sizes_to_keep(bounds: CostBounds, known_flow: float) -> tuple[float, float]:
     flow = min(bounds.max_flow or max(bounds.max_capacity, bounds.max_excess), known_flow) or 1.0
     ceiling = min(UNCUT_FLOWS * flow, 2 * known_flow or np.inf, FLOAT_MAX)
     if bounds.max_capacity > ceiling:  # some have to be cut anyway, so the unit may as well be finer
-        ceiling = min(ceiling, 2 * flow)
-    edge = min(max(bounds.max_capacity, 2 * flow if bounds.hard_edges else 0.0), ceiling)
+        ceiling = min(ceiling, stand_in_for_infinity(flow))
+    edge = min(max(bounds.max_capacity, stand_in_for_infinity(flow) if bounds.hard_edges else 0.0), ceiling)
     node = min(bounds.max_excess, ceiling, UNCUT_FLOWS * bounds.max_degree * edge or np.inf)
     return (node, edge) if node or edge else (1.0, 0.0)
 

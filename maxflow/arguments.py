@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.arrays import INT64_MAX, Number, as_costs, as_ids, frozen
+from ..formats.arrays import Number, as_costs, as_ids, frozen
 from ..formats.errors import InputError, warn
 from ..kernels.collect import NO_NODE, span_of_ids
+from ..kernels.overflow import INT64_MAX, PAST_INT64
 from ..kernels.spans import float_span, integer_span
 
 INT32, INT64, FLOAT64 = np.dtype(np.int32), np.dtype(np.int64), np.dtype(np.float64)
@@ -22,7 +23,7 @@ class GraphError(InputError, RuntimeError):
 
 
 def _whole(values: np.ndarray, what: str) -> np.ndarray:
-    if not (fits := abs(values) < 2.0**63).all():
+    if not (fits := abs(values) < PAST_INT64).all():
         remedy = "; use Graph[float]" * (what == "capacities")
         raise GraphError(f"{what} must be integers of up to 63 bits here, not {values[~fits].flat[0]}{remedy}")
     if (values != np.trunc(values)).any():

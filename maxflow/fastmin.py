@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.arrays import INT64_MAX, Number
+from ..formats.arrays import Number
 from ..formats.errors import InputError, warn
+from ..kernels.overflow import INT64_MAX
 from ..pipeline.labeling.model import MultiLabel
 from ..pipeline.labeling.schedule import Descent, cycle_of
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formats.arrays import INT32_MAX, INT64_MAX, Number, frozen
+from ..formats.arrays import Number, frozen
 from ..formats.grid import Planes, Stencil, Step, Window, window, window_shape
+from ..kernels.overflow import INT32_MAX, INT64_MAX
 from . import arguments
 from .arguments import GraphError
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ..formats.arrays import INT64_MAX, Number, frozen
+from ..formats.arrays import Number, frozen
 from ..formats.errors import warn
 from ..kernels.collect import add_modest_terminals, add_terminals
+from ..kernels.overflow import INT64_MAX, MAX_LOAD, MAX_TERM
 from .arguments import INT64, GraphError, span
 
-MEANT_AS_INFINITY = 2**62  # an integer above this
+MEANT_AS_INFINITY = MAX_LOAD  # an integer above this
 MODEST = 2.0**30  # one call cannot add integers below this up to an overflow
 
 
@@ -51,7 +52,7 @@ class Terminals:
     def add_modest(self, nodes: int, ids: np.ndarray, source: np.ndarray, sink: np.ndarray) -> bool:
         """The same for contiguous arrays of plain types, if no id is wrong and no sum is in danger. Else False."""
         held = self.held if self.held.shape[1] >= nodes and not self.shared else self._own(nodes)
-        limit = (MODEST if self.high - self.low < 2**60 else 0.0) if held.dtype is INT64 else math.inf
+        limit = (MODEST if self.high - self.low < 2 * MAX_TERM else 0.0) if held.dtype is INT64 else math.inf
         low, high = add_modest_terminals(held, ids, source, sink, nodes, limit)
         if low <= high:
             self.low, self.high = self.low + low, self.high + high

@@ -14,8 +14,8 @@ from .solver.basis import NON_BASIC, SLACK, UNITARY_BASIC, ZERO_BASIC, Basis
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_BASIS_NODES = 150
-MOST_LOG_POINTS = 20_000
+MAX_BASIS_NODES = 150
+MAX_LOG_POINTS = 20_000
 LABEL_COLORS = {-1: "#999999", 0: "#0072b2", 1: "#e69f00"}  # told apart by colour-blind readers too
 _STATE_FILLS = {NON_BASIC: "white", ZERO_BASIC: "#bbbbbb", UNITARY_BASIC: "black"}
 
@@ -36,7 +36,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
 def log_figure(log: pa.Table) -> "Figure":
     if not log.num_rows:
         raise InputError("the log has no whole row yet")
-    rows = log.take(np.unique(np.linspace(0, log.num_rows - 1, MOST_LOG_POINTS).astype(int)))
+    rows = log.take(np.unique(np.linspace(0, log.num_rows - 1, MAX_LOG_POINTS).astype(int)))
     figure = new_figure(10, 4)
     for axes, name in zip(figure.subplots(1, 2, sharey=True), ("seconds", "pivots"), strict=True):
         for column, color in (("objective", LABEL_COLORS[1]), ("lower_bound", LABEL_COLORS[0])):
@@ -140,9 +140,9 @@ def add_basis_legend(figure: "Figure") -> None:
 
 
 def require_small(energy: Energy) -> None:
-    if energy.node_count > MOST_BASIS_NODES or energy.edge_count > 10 * MOST_BASIS_NODES:
+    if energy.node_count > MAX_BASIS_NODES or energy.edge_count > 10 * MAX_BASIS_NODES:
         raise InputError(
-            f"a basis can be drawn for up to {MOST_BASIS_NODES} nodes and {10 * MOST_BASIS_NODES} edges, not "
+            f"a basis can be drawn for up to {MAX_BASIS_NODES} nodes and {10 * MAX_BASIS_NODES} edges, not "
             f"{energy.node_count} and {energy.edge_count}; plot the labels that 'pivotcut solve -o' writes"
         )
 

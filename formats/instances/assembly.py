@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.overflow import INT32_MAX, INT64_MAX
 from ...kernels.reading.assemble import add_at
-from ..arrays import INT32_MAX, INT64_MAX, Number, to_float
+from ..arrays import Number, to_float
 from ..energy import Energy, Pairs
 from ..errors import InputError
 from ..limits import check_size, require_memory

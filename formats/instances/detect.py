@@ -44,7 +44,7 @@ _PROBLEM_LINE = re.compile(_LINE_START + rb"p[ \t]", re.I)
 _BARE_PROBLEM_LINE = re.compile(_LINE_START + rb"p[ \t]+\d", re.I)
 _OTHER_PROBLEM = re.compile(rb"p[ \t]+([a-z]+)[ \t]", re.I)
 _NODE_LINE = re.compile(_LINE_START + rb"n(?:[ \t]+\S+){3}", re.I)
-_MOST_BLOCKS_TO_TELL = 64
+_MAX_BLOCKS_TO_TELL = 64
 _READERS: dict[str, type[RecordReader]] = {"thesis": ThesisReader, "dimacs": DimacsReader, "ibfs": IbfsReader}
 
 
@@ -72,7 +72,7 @@ def _text_format(source: Iterator[TextBlock], held: list[TextBlock]) -> str:
             return "ibfs" if of_ibfs and not re.search(_LINE_START + _MARKS["dimacs"], block.text, re.I) else "dimacs"
         has_problem_line |= bool(_PROBLEM_LINE.search(block.text))
         has_node_line |= bool(_NODE_LINE.search(block.text))
-        if (has_problem_line and has_node_line) or len(held) == _MOST_BLOCKS_TO_TELL:
+        if (has_problem_line and has_node_line) or len(held) == _MAX_BLOCKS_TO_TELL:
             break
     if not started:
         raise NotAnInstanceError("the file is empty, or holds only comments; give an instance")

@@ -7,9 +7,10 @@ from typing import IO
 import numpy as np
 
 from ...kernels import sums
+from ...kernels.overflow import EXACT_IN_FLOAT, INT64_MAX
 from ...kernels.reading.assemble import PairTable, add_arcs, index_pairs
 from ..access.text import parse_count, parse_number, shown, write_lines
-from ..arrays import EXACT_IN_FLOAT, INT64_MAX, Number
+from ..arrays import Number
 from ..energy import Energy
 from ..errors import InfeasibleError, InputError, warn
 from ..normal import normal_form
@@ -142,7 +143,10 @@ def _sums_are_exact(energy: Energy) -> bool:
     """Whether the float costs are all multiples of 2⁻²⁰, and small enough that any sum of them is exact."""
     columns = (energy.cost0, energy.cost1, *energy.pairs.costs(), np.array([energy.constant], float))
     scaled = [np.ldexp(np.minimum(abs(column[np.isfinite(column)]), 2.0**53), 20) for column in columns]
-    return all((part == np.floor(part)).all() for part in scaled) and sum(part.sum() for part in scaled) < 2**51
+    return (
+        all((part == np.floor(part)).all() for part in scaled)
+        and sum(part.sum() for part in scaled) < EXACT_IN_FLOAT // 4
+    )
 
 
 def _as_capacities(energy: Energy, name: str) -> Energy:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD
 from ..errors import InputError
 from ..limits import check_size
 
@@ -81,7 +82,7 @@ class UserGraph(ABC):
         items, inexact = np.array(values, object), {kind for kind in kinds if not issubclass(kind, numbers.Integral)}
         if inexact and (inexact == kinds or not set(map(type, items[items != math.inf])).isdisjoint(inexact)):
             whole = (value for value in values if isinstance(value, numbers.Integral)) if inexact != kinds else ()
-            if max(map(abs, map(int, whole)), default=0) <= 2**53:
+            if max(map(abs, map(int, whole)), default=0) <= EXACT_IN_FLOAT:
                 return items.astype(np.float64)
             return self._of_objects(self._in_units(values, {Fraction}))  # a float would drop an integer's digits
         if kinds - {int, float}:
@@ -144,14 +145,14 @@ class Matrix(UserGraph):
         matrix = given.filled(0) if isinstance(given, np.ma.MaskedArray) else given
         if isinstance(given, list | tuple):
             matrix = [row.filled(0) if isinstance(row, np.ma.MaskedArray) else row for row in given]
-            if (found := np.asarray(matrix)).dtype.kind == "f" and (abs(found[found < np.inf]) >= 2**53).any():
+            if (found := np.asarray(matrix)).dtype.kind == "f" and (abs(found[found < np.inf]) >= EXACT_IN_FLOAT).any():
                 return np.array(matrix, object)
         return np.asarray(matrix)
 
     def _entries(self, given: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         matrix = given if given.format == "csr" else given.tocoo()
         if matrix.dtype.kind in "if" and matrix.data.min(initial=0) < 0:  # repeats are judged by their sum
-            if matrix.dtype.kind == "i" and (abs(matrix.data.astype(float)).sum() >= 2**62):
+            if matrix.dtype.kind == "i" and (abs(matrix.data.astype(float)).sum() >= MAX_LOAD):
                 entries = matrix.tocoo()
                 return _summed(entries.row, entries.col, entries.data, self.nodes)
             (matrix := matrix.astype(np.result_type(matrix.dtype, np.int64))).sum_duplicates()

@@ -12,12 +12,12 @@ from ..access.atomic import atomic
 from ..errors import InputError, naming, require_extra
 
 OUTLIERS = 0.001  # the share of pixels, at each end, that may be saturated or dead
-MOST_SAMPLES = 1 << 21
+MAX_SAMPLES = 1 << 21
 
 
 def usual_range(values: np.ndarray) -> tuple[float, float]:
     """That of the finite values, less the few that lie a whole range away from the rest."""
-    sample = values.ravel("K")[:: values.size // MOST_SAMPLES | 1].astype(float)
+    sample = values.ravel("K")[:: values.size // MAX_SAMPLES | 1].astype(float)
     if not (sample := np.sort(sample[np.isfinite(sample)])).size:
         raise InputError("it has no finite value")
     rare = min(1 + int(OUTLIERS * sample.size), (sample.size - 1) // 2)

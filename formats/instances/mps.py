@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...kernels.overflow import EXACT_IN_FLOAT
 from ..access.atomic import atomic
 from ..access.paths import as_path
 from ..access.text import write_lines
-from ..arrays import EXACT_IN_FLOAT, Number
+from ..arrays import Number
 from ..energy import Energy
 from ..errors import InputError, warn
 from ..normal import normal_form, summed_pairs

@@ -7,6 +7,7 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
+from ...kernels.overflow import EXACT_IN_FLOAT
 from ..access.archives import Stream, members
 from ..access.text import blocks, parse_number, shown
 from ..arrays import Number
@@ -75,7 +76,11 @@ def optimum_beside(path: Path) -> Number | None:
 
 def agrees(energy: Number, expected: Number) -> bool:
     """Integers must be equal. A float is taken to be published to six digits at least."""
-    if isinstance(energy, int) and expected == int(expected) and (isinstance(expected, int) or abs(expected) < 2**53):
+    if (
+        isinstance(energy, int)
+        and expected == int(expected)
+        and (isinstance(expected, int) or abs(expected) < EXACT_IN_FLOAT)
+    ):
         return energy == expected
     tolerance = 1e-9 if isinstance(expected, int) else 5e-6
     return math.isclose(energy, expected, rel_tol=tolerance, abs_tol=1e-12)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.overflow import EXACT_IN_FLOAT, PAST_INT64
 from ...kernels.reading import parse
 from ..access.text import Digits, TextBlock, new_tokens, parse_count, parse_tokens, shown, token_text
-from ..arrays import EXACT_IN_FLOAT, to_float
+from ..arrays import to_float
 from ..cores import side_by_side, usable_cores
 from ..energy import Energy
 from ..errors import InputError, warn
@@ -165,7 +166,7 @@ class RecordReader(ABC):
             table.ravel()[owners] = numbers
             return table
         if not self.declares_type:
-            if (huge := np.flatnonzero(abs(numbers) >= 2.0**63)).size:
+            if (huge := np.flatnonzero(abs(numbers) >= PAST_INT64)).size:
                 self._refuse_long_integers(tokens, huge, line_of)
             for kind, form in enumerate((self.node_form or "", self.edge_form)):
                 to_float(table[kind, kind + 2 : len(form.split()), : counts[kind]], f"the text near line {line_of(0)}")

@@ -6,8 +6,9 @@ from typing import IO
 
 import numpy as np
 
+from ...kernels.overflow import EXACT_IN_FLOAT, INT32_MAX, INT64_MAX
 from ..access.text import parse_count, shown, write_lines
-from ..arrays import EXACT_IN_FLOAT, INT32_MAX, INT64_MAX, Precision, precision_of, to_float
+from ..arrays import Precision, precision_of, to_float
 from ..energy import Energy
 from ..errors import InputError, warn
 from .assembly import Assembly

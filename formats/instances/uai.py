@@ -20,7 +20,7 @@ from .published_optimum import stem_of, uncompressed_name
 PREAMBLE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?:markov|bayes)(?=[\s#])", re.IGNORECASE)
 _COMMENT = re.compile(rb"#[^\r\n]*")
 EVIDENCE = ".evid"
-MOST_FORGIVEN = 1e-4
+MAX_FORGIVEN = 1e-4
 _FAULTS = {
     assemble.CUT_OFF: "the file is cut off at line {line}, in factor {factor}; get a whole copy",
     assemble.BAD_ARITY: "line {line} has a factor over {value:g} variables; only factors over one or two are supported",
@@ -104,6 +104,6 @@ def read_uai(blocks: Iterable[TextBlock], source: str) -> Energy:
     # A share of an entry is an amount of its logarithm. The smallest entries have too few digits to set the limit.
     relative, absolute = digits.precision()
     smallest = entries[is_pair].min(initial=1, where=entries[is_pair] > 0)
-    precision = Precision(0.0, min(MOST_FORGIVEN, max(relative, absolute / smallest)))
+    precision = Precision(0.0, min(MAX_FORGIVEN, max(relative, absolute / smallest)))
     precision = digits.precision() if logarithms else precision
     return Energy.from_columns(cost0, cost1, pairs, constant).annotated(precision=precision)

@@ -13,11 +13,11 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from ...kernels.overflow import EXACT_IN_FLOAT, INT64_MAX
 from ..access import locks
 from ..access.archives import open_input
 from ..access.atomic import atomic, by_suffix, remove_partials, require_writable, writing
 from ..access.paths import PENDING, real, shortened
-from ..arrays import EXACT_IN_FLOAT, INT64_MAX
 from ..errors import InputError, naming
 from .arrow import read_table, write_table
 from .schema import BATCH, check_header, header

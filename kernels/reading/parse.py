@@ -10,11 +10,11 @@ import numpy as np
 
 from ..jit import inline, kernel, wide
 from ..machine import at
+from ..overflow import INT64_MAX
 
 LINE_FEED, RETURN, SPACE, TAB = b"\n\r \t"
 PLUS, MINUS, ZERO, HASH, PERCENT, COMMENT, POINT, EXPONENT = b"+-0#%c.e"
 LOWER_CASE = 0x20
-INT64_MAX = 2**63 - 1
 
 
 class Tokens(NamedTuple):

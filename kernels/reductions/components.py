@@ -4,9 +4,10 @@ import numpy as np
 
 from ..jit import kernel, wide
 from ..machine import at
+from ..overflow import INT32_MAX
 from ..simplex.layouts import NONE, Network, arc_range, head, residual
 
-UNSEEN, DONE = -1, 2**31 - 1
+UNSEEN, DONE = -1, INT32_MAX
 
 
 @kernel

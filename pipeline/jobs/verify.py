@@ -20,6 +20,7 @@ from ...formats.normal import add_inflow, residuals, summed_residuals
 from ...formats.progress import steps
 from ...formats.stored.schema import Stored
 from ...formats.submodular import has_repeats, repaired
+from ...kernels.overflow import PAST_INT64
 from ..reductions.relaxation import UNDECIDED, doubled, doubled_labels, half
 
 RELATIVE_GAP = 1e-9  # of the absolute costs that the labels pay; integer costs allow no gap
@@ -49,7 +50,7 @@ class _Paid(NamedTuple):
 def _flow_at(columns: dict[str, Any], part: slice, integer: bool) -> Exact:
     rows = [np.asarray(columns["flow"][part]), *(columns["flow_rest"][part].T if "flow_rest" in columns else ())]
     for row in rows:
-        if row.dtype.kind != "i" and (wrong := ~(abs(row) < (2.0**63 if integer else np.inf))).any():
+        if row.dtype.kind != "i" and (wrong := ~(abs(row) < (PAST_INT64 if integer else np.inf))).any():
             raise FalseCertificateError(f"edge {part.start + wrong.argmax()} has the flow {row[wrong.argmax()]}")
     return exact(*rows)
 

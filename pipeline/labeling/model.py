@@ -6,18 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import (
-    INT32_MAX,
-    INT64_MAX,
-    ROUNDING,
-    Number,
-    as_costs,
-    as_ids,
-    cost_range,
-    is_float,
-    precision_of,
-    to_float,
-)
+from ...formats.arrays import Number, as_costs, as_ids, cost_range, is_float, precision_of, to_float
 from ...formats.energy import NO_IDS, as_rows
 from ...formats.errors import InfeasibleError, InputError
 from ...formats.grid import shared_planes
@@ -27,12 +16,12 @@ from ...kernels.adjacency import adjacency_of
 from ...kernels.labeling import model as kernels
 from ...kernels.labeling.move import Bounds
 from ...kernels.lattice import NARROW_DEGREE, TUNING, suits_lattice
+from ...kernels.overflow import INT32_MAX, INT64_MAX, MAX_TERM, ROUNDING, stand_in_for_infinity
 from ...kernels.scan import offsets_of
 from ...kernels.spans import float_span, integer_span
 from ..core.problem import NO_OFFSETS
 
 HUGE = 1e200  # a float cost beyond this stands for inf
-MAX_STAKE = 2**59  # of integers, so that a move's sums have 63 bits
 
 
 def _span(values: np.ndarray) -> tuple[Number, Number]:
@@ -160,14 +149,13 @@ class MultiLabel:
         """For building moves: with each entry that stands for inf at a cost that outweighs all others, and no more."""
         table, unary, weights = self.pair_costs, self.unary, abs(self.weights)
         if table.dtype.kind != "f":
-            if largest * self.max_weight > INT64_MAX or max(load, label_cost) > MAX_STAKE / 8:
+            if largest * self.max_weight > INT64_MAX or max(load, label_cost) > MAX_TERM / 8:
                 raise InputError("a weight times a pair cost is past the limit of 63 bits; scale them down")
-            return table.clip(-(limit := int(MAX_STAKE / 4 / max(load, 1))), limit)
+            return table.clip(-(limit := int(MAX_TERM / 4 / max(load, 1))), limit)
         spread = np.ptp(unary[abs(unary) < HUGE]) * self.nodes if (abs(unary) < HUGE).any() else 0.0
         total = spread + 2 * abs(table[table < HUGE]).max(initial=0) * weights.sum() + self.count * label_cost
-        return np.where(
-            table < HUGE, table, min(HUGE, 4 * (total or 1) / weights[weights > 0].min(initial=np.inf) or 1)
-        )
+        least_weight = weights[weights > 0].min(initial=np.inf)
+        return np.where(table < HUGE, table, min(HUGE, stand_in_for_infinity(2 * (total or 1) / least_weight)))
 
     def _lay_out(self, label_costs: np.ndarray) -> None:
         (first, arcs), loads = self._arcs(), np.empty(self.nodes)
@@ -182,7 +170,7 @@ class MultiLabel:
             max(-spans[1][0], spans[1][1]),
             _span(label_costs)[1] if self.has_label_costs else 0,
         )
-        self.has_stand_ins = largest > HUGE if floats else max(2 * load * largest + label_cost, load) > MAX_STAKE
+        self.has_stand_ins = largest > HUGE if floats else max(2 * load * largest + label_cost, load) > MAX_TERM
         if self.has_stand_ins:
             largest = abs(table := self._modest_table(largest, load, label_cost)).max()
         self.max_stake = 2 * (2 * load * float(largest) + label_cost) or 1.0

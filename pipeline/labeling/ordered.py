@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.arrays import INT32_MAX, INT64_MAX
 from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
 from ...formats.limits import check_size, require_memory, solve_memory
+from ...kernels.overflow import INT32_MAX, MAX_LOAD, stand_in_for_infinity
 from .model import MultiLabel
 
 
@@ -95,7 +95,7 @@ def _node_costs(model: MultiLabel, rungs: Rungs, edges: tuple[np.ndarray, ...]) 
     """With what the table has left over, and less each node's least."""
     floats, (tail, head, weights) = model.unary.dtype.kind == "f", edges
     largest = 0 if floats else max(abs(int(model.unary.min())), int(model.unary.max())) + model.max_stake * model.count
-    if not floats and (model.has_stand_ins or largest > INT64_MAX / 4):
+    if not floats and (model.has_stand_ins or largest > MAX_LOAD // 2):
         raise InputError("the costs add up past the limit of 63 bits; scale them down, or use inf")
     costs = model.unary.astype(float if floats else np.int64)
     for end, by_label in ((tail, rungs.of_tail), (head, rungs.of_head)):
@@ -119,8 +119,8 @@ def chain_energy(model: MultiLabel) -> Energy:
         count,
     )
 
-    # A node's costs are differences along its chain, for the sweeps' sake, up to the size of its edges. What is more
-    # is paid on the chain's own edge, where it cannot swallow the small ones.
+    # A node's costs are differences along its chain, for the diffusion's sake, up to the size of its edges. What is
+    # more is paid on the chain's own edge, where it cannot swallow the small ones.
     costs, hard = _node_costs(model, rungs, edges), max(rungs.forward.max(), rungs.backward.max()) == math.inf
     steepest = max(float(np.max(each, initial=0, where=each < np.inf)) for each in map(np.float64, rungs[:2]))
     stake = 2 * model.bounds.loads.max() * steepest * links
@@ -129,7 +129,7 @@ def chain_energy(model: MultiLabel) -> Energy:
     cost0, cost1 = np.maximum(-steps, 0), np.maximum(steps, 0)
     cost0[:, 0] += above[:, 0]
     cost1[:, -1] += above[:, -1]
-    ban = math.inf if hard or costs.max() == math.inf else 2 * (float(costs.max()) + stake * links) + 1
+    ban = math.inf if hard else stand_in_for_infinity(float(costs.max()) + stake * links)
     number = np.float64 if costs.dtype.kind == "f" else np.int32 if ban < INT32_MAX else np.int64
 
     chain = (links * np.arange(model.nodes, dtype=np.int32)[:, None] + np.arange(links - 1, dtype=np.int32)).ravel()
@@ -141,7 +141,7 @@ def chain_energy(model: MultiLabel) -> Energy:
     along = (
         chain,
         chain + 1,
-        np.full(chain.size, min(ban, 2.0**62) if number is np.int64 else ban, number),
+        np.full(chain.size, min(ban, MAX_LOAD) if number is np.int64 else ban, number),
         above[:, 1:-1].astype(number),
     )
     pairs = Pairs(*(np.concatenate(both, axis=None) for both in zip(along, (*ends, *across), strict=True)))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...formats.arrays import INT64_MAX, Number
+from ...formats.arrays import Number
 from ...formats.energy import Energy, Pairs
 from ...formats.grid import Planes
 from ...kernels import sums
@@ -15,6 +15,7 @@ from ...kernels.labeling import descent as kernels
 from ...kernels.labeling.model import total_energy
 from ...kernels.labeling.move import NONE, Binary, Labels, Move, link_labels
 from ...kernels.lattice import TUNING, keeps_planes
+from ...kernels.overflow import INT64_MAX
 from ..core.workspace import Workspace, threads_for
 from ..solver.api import solve
 from .model import MultiLabel

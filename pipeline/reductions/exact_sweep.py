@@ -8,6 +8,7 @@ import numpy as np
 
 from ...formats.energy import Energy
 from ...formats.submodular import pair_groups
+from ...kernels.overflow import stand_in_for_infinity
 from .huge_integers import Integers, cut_of_any_size
 
 
@@ -28,7 +29,8 @@ def _exact_network(energy: Energy) -> tuple[Integers, int]:
     tail, head, hard_b, hard_c = energy.pairs.tail[first], energy.pairs.head[first], b == np.inf, c == np.inf
     columns = (np.where(column < np.inf, column, 0) for column in (energy.cost0, energy.cost1, a, b, c, d))
     (cost0, cost1, a, b, c, d), exponent = _as_integers(*columns)
-    endless = np.array(8 * sum(abs(column).sum() for column in (cost0, cost1, a, b, c, d)) + 1, object)
+    total = sum(abs(column).sum() for column in (cost0, cost1, a, b, c, d))
+    endless = np.array(stand_in_for_infinity(4 * total), object)  # the parameter's terms can gain as much as the costs
     forward, backward = np.zeros((2, first.size), object)
     np.add.at(forward, first, np.where(hard_b, endless, b - d))
     np.add.at(backward, first, np.where(hard_c, endless, c - a))

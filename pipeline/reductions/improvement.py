@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats.arrays import Number
-from ...formats.energy import Energy
+from ...formats.energy import Energy, Pairs
 from ...formats.errors import warn
 from ...formats.normal import summed_pairs
+from ...kernels.overflow import EXACT_IN_FLOAT, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips
 from ..core.problem import require_energy
@@ -21,10 +22,10 @@ from ..solver.api import solve
 from ..solver.engine import Engine
 from ..solver.settings import RunSettings, require_at_least
 from .relaxation import UNDECIDED, Relaxation, Relaxer
+from .restriction import restricted
 
 PATIENCE = 12  # cuts; the descent ends when so many together gain next to nothing
 NEXT_TO_NOTHING = 0.002  # as a share of all that the cuts after the first have gained
-MAX_EXACT = 2**52  # integer costs whose sums may pass this are searched as floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,38 +53,28 @@ class Improvement:
     seconds: float
 
 
-def _among(energy: Energy, free: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The unary costs, ends and tables of the free nodes, given the others' labels. A finite cost stands for inf."""
+def _finite(energy: Energy) -> Energy:
+    """With repeated pairs summed, and a stand-in for inf. Integers whose sums could lose digits become floats."""
     largest = max(map(abs, (*energy.node_range, *energy.edge_range)))
-    exact = energy.is_integer and 4 * largest * (1 + energy.edge_count) < MAX_EXACT
-    if not exact:
-        energy = Energy(
-            energy.unary.astype(float),
-            energy.edges[kept := np.not_equal(*energy.edges.T)],
-            energy.pairwise[kept].astype(float),
-        )
+    if not (energy.is_integer and 8 * largest * (1 + energy.edge_count) < EXACT_IN_FLOAT):
+        is_edge = energy.pairs.tail != energy.pairs.head
+        energy = Energy(energy.unary.astype(float), energy.edges[is_edge], energy.pairwise[is_edge].astype(float))
     pairs = summed_pairs(energy)[1]
-    unary, tables = (
-        costs.astype(np.int64 if exact else float) for costs in (energy.unary, np.stack(pairs.tables(), axis=1))
-    )
+    costs = [energy.cost0, energy.cost1, *pairs.costs()]
     if largest == math.inf:
-        outweighing = 4 * sum(abs(costs).sum(where=costs < np.inf) for costs in (unary, tables)) or 1.0
-        unary, tables = np.minimum(unary, outweighing), np.minimum(tables, outweighing)
-    tail, head, square = pairs.tail, pairs.head, tables.reshape(-1, 2, 2)
-    for own, other, by_other in ((tail, head, square.swapaxes(1, 2)), (head, tail, square)):
-        edges = np.flatnonzero(free[own] & ~free[other])
-        np.add.at(unary, own[edges], by_other[edges, labels[other[edges]]])
-    inner, places = free[tail] & free[head], np.cumsum(free, dtype=np.int32) - np.int32(1)
-    return unary[free], np.stack((places[tail[inner]], places[head[inner]])), tables[inner]
+        total = sum(abs(column).sum(where=column < np.inf) for column in costs)
+        costs = [np.minimum(column, stand_in_for_infinity(2 * total)) for column in costs]
+    return Energy.from_columns(costs[0], costs[1], Pairs(pairs.tail, pairs.head, *costs[2:]))
 
 
-def _descend(
-    columns: tuple[np.ndarray, ...], labels: np.ndarray, seed: int, patient: Callable[[], bool]
-) -> tuple[int, bool]:
+def _descend(own: Energy, labels: np.ndarray, seed: int, patient: Callable[[], bool]) -> tuple[int, bool]:
     """Changes the labels in place. Returns the pivots, and whether the descent came to its end."""
-    (unary, ends, tables), random, pivots = columns, np.random.default_rng(seed), 0
+    unary, ends = own.unary, np.stack(own.pairs[:2])
+    tables = own.pairwise.astype(unary.dtype, copy=False)
     network = tuple(np.empty(size, unary.dtype) for size in (labels.size,) * 2 + (len(tables),) * 2)
-    own, values = Energy(unary, ends.T, tables), list[Number]()
+    random = np.random.default_rng(seed)
+    values: list[Number] = []
+    pivots = 0
     while len(values) <= PATIENCE or values[-PATIENCE - 1] - values[-1] > NEXT_TO_NOTHING * (values[0] - values[-1]):
         if not patient():
             return pivots, False
@@ -109,7 +100,9 @@ def improved(
     start = (energy.cost1 < energy.cost0).view(np.uint8) if given is None else given
     labels = np.where(free := decided == UNDECIDED, start, decided.view(np.uint8))
     if ended and free.any():
-        pivots, ended = _descend(_among(energy, free, labels), own := labels[free], seed, patient)
+        ranks = np.where(free, 0, 1 - 2 * labels.astype(np.int8))
+        own = labels[free]
+        pivots, ended = _descend(restricted(_finite(energy), free, ranks), own, seed, patient)
         labels[free] = own
     labels = min(labels, start, key=energy.sum_costs)  # against rounding
     value, proved = (

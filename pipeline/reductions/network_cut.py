@@ -11,6 +11,7 @@ from ...formats.errors import InputError
 from ...formats.instances.graphs import Capacity, UserGraph, user_graph
 from ...formats.lazy import cached_property
 from ...formats.normal import overflow_error
+from ...kernels.overflow import MAX_LOAD, stand_in_for_infinity
 from ...kernels.reductions.terminals import FREE, SINK, SOURCE, gather_edges, share_out
 from ..core.hard import forced_to
 from ..solver.api import solve
@@ -57,19 +58,20 @@ def _capacities(graph: UserGraph, roles: np.ndarray) -> np.ndarray:
     if capacities.dtype != np.int64 and (infinite := capacities == math.inf).any():
         _require_bounded(graph, roles, infinite)
         if capacities.dtype == object:
-            capacities = np.where(infinite, np.array(capacities[~infinite].sum() + 1, object), capacities)
+            stand_in = stand_in_for_infinity(capacities[~infinite].sum())
+            capacities = np.where(infinite, np.array(stand_in, object), capacities)
     if capacities.dtype.kind == "f":
         with np.errstate(over="ignore"):
             if capacities.sum(where=capacities < np.inf) < np.inf:
                 return capacities
         # Some stand for infinity. No edge carries more than any one cut holds, so more than that is as good.
-        ceiling = 2 * _least_cut_bound(graph, roles)
+        ceiling = stand_in_for_infinity(_least_cut_bound(graph, roles))
         with np.errstate(over="ignore"):
-            if (capacities := np.minimum(capacities, ceiling or 1.0)).sum() == np.inf:
+            if (capacities := np.minimum(capacities, ceiling)).sum() == np.inf:
                 raise overflow_error()
         return capacities
     total = capacities.sum(dtype=None if capacities.dtype == object else float)
-    return capacities.astype(object if total >= 2**61 else np.int64, copy=False)
+    return capacities.astype(object if total >= MAX_LOAD // 2 else np.int64, copy=False)
 
 
 def _for(kernel: Any, capacities: np.ndarray) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import EXACT_IN_FLOAT, ROUNDING, as_costs
+from ...formats.arrays import as_costs
 from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
 from ...formats.grid import Planes
@@ -21,7 +21,7 @@ from ...formats.normal import overflow_error
 from ...formats.progress import terminal_bar
 from ...formats.submodular import repaired
 from ...kernels.jit import Fixed
-from ...kernels.overflow import MAX_ESTIMATE, MAX_LOAD, TERM_BITS
+from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD, ROUNDING, TERM_BITS, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.parametric import Groups, balance_all, split_groups
 from ..core import hard
@@ -29,6 +29,7 @@ from ..core import workspace as slices
 from ..core.problem import Problem, prepare
 from ..core.workspace import Workspace
 from .exact_sweep import exact_thresholds
+from .restriction import restricted
 
 MIN_SCALE = 2**6  # so that those sums are exact in float64
 WORTHWHILE = 16  # times finer, for a second network
@@ -56,20 +57,6 @@ def _with_capacities(edges: Pairs | Planes, columns: list[np.ndarray]) -> Pairs 
     if isinstance(edges, Planes):
         return edges._replace(forward=columns[0], backward=columns[-1])
     return Pairs(edges.tail, edges.head, *columns)
-
-
-def _among(energy: Energy, kept: np.ndarray, ranks: np.ndarray) -> Energy:
-    """The energy of the kept nodes. Each other node has label 1 for those of a higher rank, and 0 for the rest."""
-    (tail, head), (a, b, c, d) = energy.pairs[:2], energy.pairs.tables()
-    costs = [column.astype(np.result_type(column, np.int64)) for column in (energy.cost0, energy.cost1)]
-    for own, other, rows in ((tail, head, ((a, b), (c, d))), (head, tail, ((a, c), (b, d)))):
-        edges = np.flatnonzero(kept[own] & ~kept[other])
-        by_one = ranks[other[edges]] < ranks[own[edges]]
-        for cost, (beside_zero, beside_one) in zip(costs, rows, strict=True):
-            np.add.at(cost, own[edges], np.where(by_one, beside_one[edges], beside_zero[edges]))
-    inner, places = kept[tail] & kept[head], np.cumsum(kept) - 1
-    pairs = Pairs(places[tail[inner]], places[head[inner]], *(column[inner] for column in energy.pairs.costs()))
-    return Energy.from_columns(costs[0][kept], costs[1][kept], pairs)
 
 
 def _source_of(problem: Problem) -> Energy:
@@ -107,15 +94,17 @@ class FiniteNetwork(NamedTuple):
         network, source = problem.normal, _source_of(problem)
         with np.errstate(over="ignore"):
             excess = np.subtract(network.cost1, network.cost0, dtype=np.result_type(network.cost0, np.int64))
-            ceiling, columns = 2 * float(abs(excess).sum(dtype=float)), (network.planes or network.pairs).costs()
-            total = ceiling + sum(
-                float(each.sum(dtype=float, where=each < ceiling)) for each in columns * (3 - len(columns))
-            )
+            ceiling = stand_in_for_infinity(float(abs(excess).sum(dtype=float)))
+            edges = network.planes or network.pairs
+            payable = (edges.forward, edges.backward) if isinstance(edges, Planes) else (edges.cost01, edges.cost10)
+            total = ceiling + sum(float(each.sum(dtype=float, where=each < ceiling)) for each in payable)
         if total == math.inf:
             raise overflow_error()
-        limit = np.float64(ceiling or 1) if not network.is_integer else np.int64(min(ceiling + 1, MAX_ESTIMATE))
+        columns = edges.costs()
         if not network.is_integer or ceiling < MAX_LOAD:
-            columns, total = [np.minimum(column, limit) for column in columns], total + float(limit)
+            limit = np.int64(ceiling) if network.is_integer else np.float64(ceiling)
+            columns = [np.minimum(column, limit) for column in columns]
+            total += ceiling
         return cls(network, source, _rounding_of(problem, source), excess, columns, total)
 
     def largest_excess(self, slopes: np.ndarray) -> float:
@@ -210,7 +199,9 @@ class Sweeper:
             return exact_thresholds(costs.source, slopes)
         thresholds, ranks, sure = rough
         while not sure.all():
-            thresholds[~sure] = self.thresholds(prepare(_among(costs.source, ~sure, ranks)), slopes[~sure], costs.total)
+            thresholds[~sure] = self.thresholds(
+                prepare(restricted(costs.source, ~sure, ranks)), slopes[~sure], costs.total
+            )
             # A sure group whose order with a doubtful one has turned out otherwise is doubtful too.
             tail, head = (end[sure[network.pairs.tail] != sure[network.pairs.head]] for end in network.pairs[:2])
             with np.errstate(invalid="ignore"):
@@ -268,6 +259,6 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
         sweeper = Sweeper(bar)
         if free.any():
             if not free.all():
-                problem = prepare(_among(_source_of(problem), free, zeros.astype(np.int8) - ones))
+                problem = prepare(restricted(_source_of(problem), free, zeros.astype(np.int8) - ones))
             thresholds[free] = sweeper.thresholds(problem, own[free])
     return Sweep(thresholds.reshape(energy.shape or own.shape), sweeper.pivots, time.perf_counter() - began)

@@ -14,7 +14,7 @@ from ...formats.progress import steps
 from ...kernels.reductions import regions
 from .sharpen import with_neighbors
 
-MOST_CLASSES = 254
+MAX_CLASSES = 254
 STEP = 16  # the length of the shortest step between two cells
 FAR = 2**29
 PASSES = 4  # each follows paths that turn once more
@@ -45,8 +45,8 @@ def seeds_of(marks: np.ndarray, several: bool, place_of: slice = slice(None)) ->
     for value, name in ((1, "object"), (2, "background")):
         if not several and value not in found:
             raise InputError(f"there is no {name} seed; paint some voxels with the label {value}")
-    if not 2 <= found.size <= MOST_CLASSES:
-        raise InputError(f"the seeds have {found.size} values; give 2 to {MOST_CLASSES}, one for the background")
+    if not 2 <= found.size <= MAX_CLASSES:
+        raise InputError(f"the seeds have {found.size} values; give 2 to {MAX_CLASSES}, one for the background")
     numbers = np.where(whole > 0, np.searchsorted(found, whole) + 1 if several else 3 - whole, 0)
     classes, marked = np.zeros(marks.shape, np.uint8), marks != 0
     classes[marked] = numbers[np.searchsorted(values, marks[marked])]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ...formats.arrays import INT32_MAX
 from ...formats.cores import map_slices
 from ...formats.energy import Energy
 from ...formats.errors import InputError
@@ -12,6 +11,7 @@ from ...formats.grid import Planes, axis_steps, flat_offset
 from ...formats.instances.images import as_levels, usual_range
 from ...formats.limits import check_size, require_memory
 from ...formats.progress import steps
+from ...kernels.overflow import INT32_MAX
 from .model import seeded_costs
 from .sharpen import sharpened
 

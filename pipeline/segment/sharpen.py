@@ -11,8 +11,8 @@ import numpy as np
 from ...formats.cores import map_slices
 
 CLEAN = 7  # a contrast of so many times the noise needs no blur, and keeps its thinnest parts; each halving needs one
-MOST_BLURS = 4
-MOST_SEEDS = 20_000  # that are looked at
+MAX_BLURS = 4
+MAX_SEEDS = 20_000  # that are looked at
 SLAB = 16  # slices that are sharpened together
 
 
@@ -33,12 +33,12 @@ def _blurs_needed(levels: np.ndarray, seeds: np.ndarray) -> int:
     places, noise, contrast = np.flatnonzero(marks > 0), 0.0, np.inf
     kinds = marks[places]
     for kind in np.unique(kinds):
-        own, others = (each[:: each.size // MOST_SEEDS + 1] for each in (places[kinds == kind], places[kinds != kind]))
+        own, others = (each[:: each.size // MAX_SEEDS + 1] for each in (places[kinds == kind], places[kinds != kind]))
         later = np.minimum(own + np.array([[1], [levels.shape[2]], [levels[0].size]]), flat.size - 1)
         if (differences := abs(flat[later] - flat[own].astype(float))[marks[later] == kind]).size:
             noise = max(noise, float(np.median(differences)))
         contrast = min(contrast, np.percentile(abs(flat[others] - np.median(flat[own])), 25))
-    return sum(bool(contrast * 2**blurs < CLEAN * noise) for blurs in range(MOST_BLURS))
+    return sum(bool(contrast * 2**blurs < CLEAN * noise) for blurs in range(MAX_BLURS))
 
 
 def _sharpened(levels: np.ndarray, axes: list[int], blurs: int, reach: int) -> np.ndarray:

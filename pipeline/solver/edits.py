@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats import arrays
-from ...formats.arrays import INT32_MAX, Number, Precision, frozen, is_float, to_float
+from ...formats.arrays import Number, Precision, frozen, is_float, to_float
 from ...formats.energy import Energy, Pairs, as_rows
 from ...formats.errors import InputError
+from ...kernels.overflow import INT32_MAX
 
 NODE, EDGE = "node", "edge"
 
