@@ -3,12 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _moved  # noqa: F401
+
 if TYPE_CHECKING:
-    from . import gco, maxflow, pygco
-    from .formats.energy import Energy
+    from .dropins import gco, maxflow, pygco
     from .formats.errors import InfeasibleError, InputError, InputWarning, NotSubmodularError
     from .formats.instances.catalog import read, write
     from .formats.instances.mps import write_mps
+    from .formats.model.energy import Energy
     from .formats.stored.log_files import read_log
     from .pipeline.batch.schedule import batch
     from .pipeline.labeling.expand import Labeling, expand
@@ -30,7 +32,7 @@ __all__ += ["read", "read_log", "write", "write_mps"]
 
 # Names load on first use, so that `pivotcut --help` does not wait for Numba.
 _HOMES = {
-    "formats.energy": ["Energy"],
+    "formats.model.energy": ["Energy"],
     "formats.errors": ["InfeasibleError", "InputError", "InputWarning", "NotSubmodularError"],
     "formats.instances.catalog": ["read", "write"],
     "formats.stored.log_files": ["read_log"],

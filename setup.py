@@ -19,7 +19,8 @@ class BuildWithKernels(build_py):
         super().run()
         if self.editable_mode or os.environ.get("PIVOTCUT_PREBUILD") == "0":
             return
-        program = "import sys; sys.path.insert(0, sys.argv[1]); from pivotcut.kernels.native.prebuild import *; main()"
+        program = "import sys; sys.path.insert(0, sys.argv[1]); "
+        program += "from pivotcut.kernels.compiler.prebuild import main; main()"
         status = subprocess.call([sys.executable, "-B", "-P", "-c", program, os.path.abspath(self.build_lib)])
         if status:
             raise ExecError(

@@ -10,8 +10,8 @@ import typer
 
 from .. import __version__
 from ..formats.errors import InputError, InputWarning, visible
-from ..formats.limits import LIBRARY_BYTES, address_room, format_bytes
-from ..formats.progress import note
+from ..formats.host.limits import LIBRARY_BYTES, format_bytes, free_address_space
+from ..formats.host.progress import note
 from . import batch, files, pictures, segment, solve
 from .console import Exit, Interrupted, TolerantStream, phase_bars, print_failure, raise_interrupted, stop_signals
 
@@ -38,9 +38,9 @@ def _pivotcut(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Exact graph cuts by a graph-based simplex method."""
-    if (room := address_room()) < LIBRARY_BYTES:  # short of that, some of them end the process
+    if (free := free_address_space()) < LIBRARY_BYTES:  # short of that, some of them end the process
         raise InputError(
-            f"out of memory: the limit on address space leaves {format_bytes(room)}, and the libraries need "
+            f"out of memory: the limit on address space leaves {format_bytes(free)}, and the libraries need "
             f"{format_bytes(LIBRARY_BYTES)}; raise it with 'ulimit -v'"
         )
 
@@ -56,7 +56,7 @@ def _report_usage(error: Any) -> None:
 
 def _report_crash(error: Exception) -> None:
     """Short of address space, libraries fail to load in many ways."""
-    if address_room() >= LIBRARY_BYTES:
+    if free_address_space() >= LIBRARY_BYTES:
         raise error
     note(f"error: out of memory ({type(error).__name__}); raise the limit that 'ulimit -v' shows")
     sys.exit(Exit.BAD_INPUT)

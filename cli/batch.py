@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..formats.progress import note, say
+from ..formats.host.progress import note, say
 from . import options
 from .console import Exit, StopRequest
 from .solve import DEFAULT_CHECKPOINT_SECONDS

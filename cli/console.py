@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from ..formats.errors import visible
-from ..formats.progress import reporting, terminal_bar
+from ..formats.host.progress import reporting, terminal_bar
 
 if TYPE_CHECKING:
     from ..formats.instances.catalog import Instance

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..formats.errors import InputError, naming
-from ..formats.progress import note, say
+from ..formats.host.progress import note, say
 from . import options
 from .console import Exit, byte_bar, read_with_bar, require_printed
 
@@ -104,7 +104,7 @@ def _show(lines: list[str]) -> None:
 
 def info(file: options.InstanceFile, as_json: options.AsJson = False) -> None:
     """Describe an instance and the memory that a solve needs, or a checkpoint, or a result."""
-    from ..formats.limits import format_bytes
+    from ..formats.host.limits import format_bytes
     from ..pipeline.jobs.report import describe, to_json
     from ..pipeline.jobs.stored_runs import describe_run
 

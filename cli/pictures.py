@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from ..formats.errors import InputError, naming, require_extra
-from ..formats.progress import say
+from ..formats.host.progress import say
 from . import options
 from .console import read_with_bar
 

@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from ..formats.errors import InputError, naming, warn
-from ..formats.progress import note, say
+from ..formats.host.progress import note, say
 from . import options
 from .console import StopRequest, gap_bar
 from .solve import check_outputs, checkpoint_seconds, own_checkpoint

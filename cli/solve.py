@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..formats.errors import InputError, naming, warn
-from ..formats.progress import note, say
+from ..formats.host.progress import note, say
 from . import options
 from .console import Exit, StopRequest, as_argument, gap_bar, read_with_bar, require_printed
 
@@ -134,7 +134,7 @@ def solve(
     go_on: Annotated[bool, typer.Option("--resume", help="Go on from the --checkpoint file, if there is one.")] = False,
 ) -> None:
     """Find an instance's minimum energy."""
-    from ..formats.cores import limited_cores
+    from ..formats.host.cores import limited_cores
     from ..pipeline.jobs.job import Job, compacted, mode_of
     from ..pipeline.solver.settings import RunSettings
 

@@ -6,8 +6,8 @@ edge, plus 1 if that other node is the edge's tail.
 
 import numpy as np
 
-from .jit import scalar_kernel, wide
-from .machine import at
+from .compiler.jit import scalar_kernel, wide
+from .compiler.machine import at
 
 
 @scalar_kernel

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import FLOATING, driver, inline, kernel, wide
-from .machine import at
+from .compiler.jit import FLOATING, driver, inline, kernel, wide
+from .compiler.machine import at
 from .spans import float_span, integer_span
 
 NO_NODE = -1  # an id that edges and terminal edges skip

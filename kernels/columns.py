@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import CHECKING, UINT8, UNSIGNED, Column, inline
-from .machine import require, viewed
+from .compiler.jit import CHECKING, UINT8, UNSIGNED, Column, inline
+from .compiler.machine import require, viewed
 
 # The types in which a driver may view a column.
 BYTES = np.dtype(np.uint8)

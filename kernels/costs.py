@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from .columns import part_of
-from .jit import Column, inline
+from .compiler.jit import Column, inline
 
 
 class Costs(NamedTuple):

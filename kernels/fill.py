@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import inline, kernel, scalar_kernel, wide
-from .machine import at, prefetch
+from .compiler.jit import inline, kernel, scalar_kernel, wide
+from .compiler.machine import at, prefetch
 from .rounding import Scale, excess_of, in_units
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # tail, head, and the capacities forward and backward
@@ -30,7 +30,8 @@ def add_plane(values: np.ndarray, stride: int, capacities: np.ndarray, scale: Sc
 def add_to_slots(
     values: np.ndarray, degree: int, arcs: np.ndarray, edges: Edges, scale: Scale, start: int, stop: int, owns_all: bool
 ) -> bool:
-    (tail, head, forward, backward), met = edges, 0
+    tail, head, forward, backward = edges
+    met = 0
     for edge in range(tail.size):
         u, v = wide(tail[at(edge)]), wide(head[at(edge)])
         arc = wide(arcs[at(arcs.size // 2 + v - u)])
@@ -38,9 +39,11 @@ def add_to_slots(
             there, back = at(u * (degree + 1) + arc), at(v * (degree + 1) + degree - 1 - arc)
             prefetch(values, wide(back) + EDGES_AHEAD * (degree + 1))
             if owns_all or start <= u < stop:
-                met, values[there] = met | values[there], values[there] + in_units(forward[at(edge)], scale)
+                met |= values[there]
+                values[there] += in_units(forward[at(edge)], scale)
             if owns_all or start <= v < stop:
-                met, values[back] = met | values[back], values[back] + in_units(backward[at(edge)], scale)
+                met |= values[back]
+                values[back] += in_units(backward[at(edge)], scale)
     return met != 0
 
 
@@ -62,8 +65,10 @@ def place_arcs(first: np.ndarray, front: np.ndarray, back: np.ndarray) -> None:
     """From two lanes' counts to each node's range of arcs, and the lanes' cursors at its two ends."""
     arc = first[0] = 0
     for node in range(front.size):
-        start, arc = arc, arc + front[at(node)] + back[at(node)]
-        front[at(node)], back[at(node)], first[at(node + 1)] = start, arc - 1, arc
+        start = arc
+        arc += front[at(node)] + back[at(node)]
+        front[at(node)], back[at(node)] = start, arc - 1
+        first[at(node + 1)] = arc
 
 
 @scalar_kernel

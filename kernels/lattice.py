@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from .jit import inline, record
+from .compiler.jit import inline, record
 from .simplex.counters import BLOCK
 from .sources.diffusion import TILE
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .jit import INT64, UINT8, UINT32, UNSIGNED, inline
+from .compiler.jit import INT64, UINT8, UINT32, UNSIGNED, inline
 from .simplex.layouts import MARKS
 
 LEVELS_PAST_NODES = 5  # a slab's buckets go this much further than its count of nodes

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import by_type, inline, is_float_type, kernel
-from .machine import at
+from .compiler.jit import by_type, inline, is_float_type, kernel
+from .compiler.machine import at
 from .sums import Total, add, rounding_error
 
 SHAVED = 1 - 2.0**-51  # takes off more than two roundings can add

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from .jit import inline
+from .compiler.jit import inline
 
 INT32_MAX = 2**31 - 1
 INT64_MAX = 2**63 - 1

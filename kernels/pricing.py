@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .columns import INT32S
-from .jit import by_type, inline, is_float_type, kernel, record, scalar_kernel, wide
-from .machine import at, stack_array
+from .compiler.jit import by_type, inline, is_float_type, kernel, record, scalar_kernel, wide
+from .compiler.machine import at, stack_array
 from .overflow import EPSILON
 from .rounding import Scale, excess_of, in_units
 from .sums import Total, add, rounding_error, zero_for

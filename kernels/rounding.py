@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import by_type, inline, is_float_type, record, wide
+from .compiler.jit import by_type, inline, is_float_type, record, wide
 from .overflow import FLOAT_MAX, INT32_MAX, INT64_MAX, LOAD_BITS, MAX_ESTIMATE, MAX_LOAD, stand_in_for_infinity
 
 HEADROOM = 4  # lets edits raise costs under the same rounding

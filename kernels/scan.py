@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .jit import estimating_kernel, inline, kernel, record, scalar_kernel, wide
+from .compiler.jit import estimating_kernel, inline, kernel, record, scalar_kernel, wide
+from .compiler.machine import at
 from .lattice import MAX_PLANES
-from .machine import at
 from .rounding import CostBounds, excess_of
 
 

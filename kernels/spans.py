@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .jit import FLOAT64, INT32, INT64, Column, driver, inline, kernel, wide
-from .machine import at
+from .compiler.jit import FLOAT64, INT32, INT64, Column, driver, inline, kernel
+from .compiler.machine import at
 from .overflow import INT64_MAX
 
 UNFIT, INTEGERS, FLOATS = range(3)
-MINUS_INFINITY = -np.inf
 
 
 @kernel
@@ -43,6 +42,11 @@ def are_alike(first: Column, second: Column) -> bool:
 
 
 @inline
+def is_integer(column: Column) -> bool:
+    return column.kind == INT32 or column.kind == INT64
+
+
+@inline
 def integer_range(first: Column, second: Column) -> tuple[int, int]:
     one = integer_span(first)
     other = one if second.address == first.address else integer_span(second)
@@ -51,12 +55,13 @@ def integer_range(first: Column, second: Column) -> tuple[int, int]:
 
 @inline
 def float_range(first: Column, second: Column) -> tuple[float, float]:
-    """The least is NaN if any value is."""
+    """Both are NaN if any value is NaN or −inf."""
     one = float_span(first)
     other = one if second.address == first.address else float_span(second)
-    if one[0] > MINUS_INFINITY < other[0] and one[1] >= 0 <= other[1]:
-        return min(one[0], other[0]), max(one[1], other[1])
-    return np.nan, np.nan
+    for least, greatest in (one, other):
+        if not (least > -np.inf and greatest >= 0):
+            return np.nan, np.nan
+    return min(one[0], other[0]), max(one[1], other[1])
 
 
 @driver
@@ -64,14 +69,15 @@ def scan_columns(cost0: Any, cost1: Any, tail: Any, head: Any, forward: Any, bac
     """Whether the columns can be shared, and the ranges of node and edge costs as integers and as floats."""
     integers, floats = ((0, 0), (0, 0)), ((0.0, 0.0), (0.0, 0.0))
     alike = are_alike(cost0, cost1) and are_alike(tail, head) and are_alike(forward, backward)
-    if not (alike and (tail.kind == INT32 or tail.kind == INT64) and (tail.size == 0 or tail.size == forward.size)):
+    if not (alike and is_integer(tail) and (tail.size == 0 or tail.size == forward.size)):
         return UNFIT, integers, floats
     least, greatest = integer_range(tail, head)
     if least < 0 or (tail.size > 0 and greatest >= nodes):
         return UNFIT, integers, floats
     if cost0.kind == forward.kind == FLOAT64:
         floats = float_range(cost0, cost1), float_range(forward, backward)
-        return FLOATS * wide(floats[0][0] <= 0 >= floats[1][0]), integers, floats
-    if (cost0.kind == INT32 or cost0.kind == INT64) and (forward.kind == INT32 or forward.kind == INT64):
+        has_nan = np.isnan(floats[0][0]) or np.isnan(floats[1][0])
+        return UNFIT if has_nan else FLOATS, integers, floats
+    if is_integer(cost0) and is_integer(forward):
         return INTEGERS, (integer_range(cost0, cost1), integer_range(forward, backward)), floats
     return UNFIT, integers, floats

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from .columns import BYTES, FLOATS, WORDS, part_of
+from .compiler.jit import driver, inline
+from .compiler.machine import atomic_add, viewed
 from .core.cut import Space, begin_cut, cut, found_labels, is_done, totals_of
 from .costs import Costs, node_costs
-from .jit import driver, inline
-from .machine import atomic_add, viewed
 
 NO_GRID = -1
 WORK_PER_GRID = 16  # beside its cut's, so that a slice of empty grids ends too

@@ -7,7 +7,7 @@ the running sum, the rounding errors made so far, and the sum of the terms' abso
 import math
 from typing import Any
 
-from .jit import by_type, inline, is_float_type, wide
+from .compiler.jit import by_type, inline, is_float_type, wide
 
 Total = tuple[Any, ...]
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from ..formats.access.archives import Progress
 from ..formats.access.atomic import atomic, by_suffix, writing
 from ..formats.access.paths import LeftOut, files_under, real, shortened
-from ..formats.arrays import Number
-from ..formats.energy import Energy
 from ..formats.errors import InputError, naming
 from ..formats.instances import catalog, published_optimum
 from ..formats.instances.published_optimum import is_solution, optimum_beside, stem_of, uncompressed_name
+from ..formats.model.arrays import Number
+from ..formats.model.energy import Energy
 
 LONGEST_NAME = 240  # bytes, which leaves room for a number and a suffix
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..formats.energy import Energy, Pairs
 from ..formats.errors import InputError
-from ..formats.limits import check_size, require_memory
+from ..formats.host.limits import check_size, require_memory
+from ..formats.model.energy import Energy, Pairs
 
 
 def random_grid(size: int, a: float, b: float, seed: int = 0) -> Energy:

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..formats.access.atomic import atomic, by_suffix
-from ..formats.energy import Energy
 from ..formats.errors import InputError, require_extra
+from ..formats.model.energy import Energy
 from .solver.basis import NON_BASIC, SLACK, UNITARY_BASIC, ZERO_BASIC, Basis
 
 if TYPE_CHECKING:

@@ -85,7 +85,7 @@ def four_cores(monkeypatch, force_lattice):
         return work
 
     monkeypatch.setattr("pivotcut.pipeline.core.workspace.ITEMS_PER_THREAD", 10)
-    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
+    monkeypatch.setattr("pivotcut.formats.host.cores.machine_cores", lambda: 4)
     monkeypatch.setattr(workspace, "cut", watching)
     return slabs
 

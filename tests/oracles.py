@@ -2,9 +2,9 @@
 
 import itertools
 
+import maxflow
 import numpy as np
 
-import maxflow
 from pivotcut import Energy
 from pivotcut.formats.stored.schema import Stored
 from pivotcut.pipeline.jobs.job import Job

@@ -9,7 +9,7 @@ import numpy as np
 
 import pivotcut
 from pivotcut import Energy, Solver, expand, improve, maxflow, min_cut, read, relax, solve, solve_stack, sweep, write
-from pivotcut.kernels.native import loader
+from pivotcut.kernels.compiler import loader
 from pivotcut.pipeline.jobs.job import Job, compacted
 from pivotcut.pipeline.segment.model import keep_seeded, seeded_costs
 from pivotcut.pipeline.solver.settings import RunSettings

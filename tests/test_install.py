@@ -6,7 +6,7 @@ import sys
 
 from commands import ROOT, run
 
-from pivotcut.kernels.native import cache
+from pivotcut.kernels.compiler import cache
 
 FIRST_RUNS = """
 import sys, numpy as np, pivotcut
@@ -74,7 +74,7 @@ def test_a_wheel_solves_from_a_read_only_install(tmp_path):
     )
     assert imports.code == 0 and not {"numba", "h5py", "pyarrow", "tqdm"} & set(imports.err.split())
 
-    for stored in site.glob("pivotcut/kernels/native/prebuilt/count_lines-*"):
+    for stored in site.glob("pivotcut/kernels/compiler/prebuilt/count_lines-*"):
         stored.write_bytes(b"")
     assert solve(tmp_path / "cache").count("compiling") == 1
     assert list(tmp_path.glob("cache/**/*.kernel")), "the installed copy must be the one that ran"

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
 
 from ..errors import InputError, MissingFileError, naming
-from ..limits import MAX_NESTING, require_memory
+from ..host.limits import MAX_NESTING, require_memory
 
 HEAD_BYTES = 1024
 BLOCK_BYTES = 1 << 20

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..errors import InputError, OutputError, naming
-from ..progress import after_each_step
+from ..host.progress import after_each_step
 from . import locks
 from .paths import PARTIAL, as_path, real, shortened
 

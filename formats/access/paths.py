@@ -30,10 +30,10 @@ def absolute(path: str | os.PathLike[str]) -> Path:
     return real(Path(*parts[:end])).joinpath(*parts[end:]) if end else Path(*parts)
 
 
-def shortened(name: str, most_bytes: int) -> str:
+def shortened(name: str, max_bytes: int) -> str:
     """Names are limited in bytes, not in characters."""
-    while len(os.fsencode(name)) > most_bytes:
-        name = name[: min(len(name) - 1, most_bytes)]
+    while len(os.fsencode(name)) > max_bytes:
+        name = name[: min(len(name) - 1, max_bytes)]
     return name
 
 

@@ -8,9 +8,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ...kernels.reading import parse
-from ..arrays import Number, Precision
 from ..errors import InputError
-from ..limits import MAX_LINE_BYTES, format_bytes, require_memory
+from ..host.limits import MAX_LINE_BYTES, format_bytes, require_memory
+from ..model.arrays import Number, Precision
 from .archives import BLOCK_BYTES, Stream
 
 _MARKS = {
@@ -39,8 +39,8 @@ class Digits(NamedTuple):
     """How a file writes those of its numbers that have a decimal point. With an exponent, one has no decimals."""
 
     significant: int = 0  # the most
-    least_decimals: int = 2**62
-    most_decimals: int = 0
+    min_decimals: int = 2**62
+    max_decimals: int = 0
     numbers: int = 0
 
     def joined(self, other: "Digits") -> "Digits":
@@ -48,9 +48,9 @@ class Digits(NamedTuple):
 
     def precision(self) -> Precision:
         """Short numbers may be typed, and so exact: at least six digits are taken to be right, or three fixed ones."""
-        fixed = self.numbers >= 4 and 3 <= self.least_decimals == self.most_decimals
+        fixed = self.numbers >= 4 and 3 <= self.min_decimals == self.max_decimals
         relative = 5 * 10.0 ** -min(max(6, self.significant), 99) if self.numbers else 0.0
-        return Precision(relative, 0.5 * 10.0 ** -min(self.most_decimals, 99) if fixed else 0.0)
+        return Precision(relative, 0.5 * 10.0 ** -min(self.max_decimals, 99) if fixed else 0.0)
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...kernels.overflow import INT32_MAX, INT64_MAX
 from ...kernels.reading.assemble import add_at
-from ..arrays import Number, to_float
-from ..energy import Energy, Pairs
 from ..errors import InputError
-from ..limits import check_size, require_memory
+from ..host.limits import check_size, require_memory
+from ..model.arrays import Number, to_float
+from ..model.energy import Energy, Pairs
 from .records import Records
 
 GROWTH = 1.125  # arrays grow in place, so small steps are cheap and waste little

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..access.archives import Stream, reporting_damage
-from ..arrays import as_costs
-from ..energy import Energy
 from ..errors import InputError, warn
-from ..limits import require_memory
+from ..host.limits import require_memory
+from ..model.arrays import as_costs
+from ..model.energy import Energy
 from .assembly import Assembly
 from .records import Records
 

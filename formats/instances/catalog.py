@@ -11,9 +11,9 @@ from ...kernels.lattice import MAX_PLANES
 from ..access.archives import Member, Progress, member_name, members, split_member
 from ..access.atomic import atomic, by_suffix
 from ..access.paths import as_path, is_clutter
-from ..arrays import Number
-from ..energy import Energy
 from ..errors import InputError, NotAnInstanceError, naming, warn
+from ..model.arrays import Number
+from ..model.energy import Energy
 from ..stored.energy_columns import as_planes, store_energy, store_planes
 from ..stored.hdf5 import write_hdf5
 from ..stored.schema import CHECKPOINT_MAGIC, ENERGY, RESULT_TEXT_START, Stored

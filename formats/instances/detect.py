@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 from ..access.archives import Stream
 from ..access.text import TextBlock, blocks, shown
-from ..energy import Energy
 from ..errors import InputError, NotAnInstanceError
-from ..limits import MAX_LINE_BYTES
+from ..host.limits import MAX_LINE_BYTES
+from ..model.energy import Energy
 from ..stored import hdf5
 from ..stored.energy_columns import ENERGY_COLUMNS, load_energy
 from ..stored.schema import (

@@ -10,10 +10,10 @@ from ...kernels import sums
 from ...kernels.overflow import EXACT_IN_FLOAT, INT64_MAX
 from ...kernels.reading.assemble import PairTable, add_arcs, index_pairs
 from ..access.text import parse_count, parse_number, shown, write_lines
-from ..arrays import Number
-from ..energy import Energy
 from ..errors import InfeasibleError, InputError, warn
-from ..normal import normal_form
+from ..model.arrays import Number
+from ..model.energy import Energy
+from ..model.normal import normal_form
 from .assembly import GROWTH, Assembly, largest_of, overflow_error
 from .records import RecordReader, Records
 
@@ -73,13 +73,15 @@ class DimacsReader(RecordReader):
         return next((f"n ID {end}" for end in "st" if end.encode() not in self.terminals), None)
 
     def _pair_table(self, assembly: Assembly) -> PairTable:
-        room = assembly.edge_columns[0].size
-        self.earlier.resize(room, refcheck=False)
-        crowded = room > GROWTH * 2 * self.latest.size
+        allotted = assembly.edge_columns[0].size
+        self.earlier.resize(allotted, refcheck=False)
+        crowded = allotted > GROWTH * 2 * self.latest.size
         if crowded:
             self.latest = np.zeros(0, np.int32)
             # The header may ask for a larger table, up to a size that the lines read so far justify.
-            self.latest = np.zeros(1 << (min(max(room, self.promised // 4), 16 * room) - 1).bit_length(), np.int32)
+            self.latest = np.zeros(
+                1 << (min(max(allotted, self.promised // 4), 16 * allotted) - 1).bit_length(), np.int32
+            )
         table = PairTable._make((*assembly.edge_columns, self.earlier, self.latest))
         if crowded:
             index_pairs(table, assembly.edges)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD
 from ..errors import InputError
-from ..limits import check_size
+from ..host.limits import check_size
 
 Capacity = Hashable | Callable[[Any, Any, Any], Any]
 

@@ -1,6 +1,6 @@
 """IBFS text (`.bk`)."""
 
-from ..energy import Energy
+from ..model.energy import Energy
 from .assembly import Assembly
 from .records import RecordReader, Records
 

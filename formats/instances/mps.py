@@ -11,10 +11,10 @@ from ...kernels.overflow import EXACT_IN_FLOAT
 from ..access.atomic import atomic
 from ..access.paths import as_path
 from ..access.text import write_lines
-from ..arrays import Number
-from ..energy import Energy
 from ..errors import InputError, warn
-from ..normal import normal_form, summed_pairs
+from ..model.arrays import Number
+from ..model.energy import Energy
+from ..model.normal import normal_form, summed_pairs
 
 
 class Variables(NamedTuple):

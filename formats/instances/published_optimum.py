@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 from ...kernels.overflow import EXACT_IN_FLOAT
 from ..access.archives import Stream, members
 from ..access.text import blocks, parse_number, shown
-from ..arrays import Number
 from ..errors import InputError, naming, warn
+from ..model.arrays import Number
 from ..stored.schema import OWN_SOLUTION
 
 COMPRESSIONS = (".gz", ".bz2", ".xz", ".zst")

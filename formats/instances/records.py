@@ -11,11 +11,11 @@ import numpy as np
 from ...kernels.overflow import EXACT_IN_FLOAT, PAST_INT64
 from ...kernels.reading import parse
 from ..access.text import Digits, TextBlock, new_tokens, parse_count, parse_tokens, shown, token_text
-from ..arrays import to_float
-from ..cores import side_by_side, usable_cores
-from ..energy import Energy
 from ..errors import InputError, warn
-from ..limits import require_memory
+from ..host.cores import side_by_side, usable_cores
+from ..host.limits import require_memory
+from ..model.arrays import to_float
+from ..model.energy import Energy
 
 HINT_LETTERS = 8
 MAX_THREADS = 4

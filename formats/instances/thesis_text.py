@@ -8,9 +8,9 @@ import numpy as np
 
 from ...kernels.overflow import EXACT_IN_FLOAT, INT32_MAX, INT64_MAX
 from ..access.text import parse_count, shown, write_lines
-from ..arrays import Precision, precision_of, to_float
-from ..energy import Energy
 from ..errors import InputError, warn
+from ..model.arrays import Precision, precision_of, to_float
+from ..model.energy import Energy
 from .assembly import Assembly
 from .records import RecordReader, Records
 

@@ -11,10 +11,10 @@ import numpy as np
 from ...kernels.reading import assemble, parse
 from ..access.archives import Stream, open_input
 from ..access.text import Digits, TextBlock, new_tokens, parse_tokens
-from ..arrays import Precision
-from ..energy import Energy, Pairs
 from ..errors import InfeasibleError, InputError, warn
-from ..limits import check_size, require_memory
+from ..host.limits import check_size, require_memory
+from ..model.arrays import Precision
+from ..model.energy import Energy, Pairs
 from .published_optimum import stem_of, uncompressed_name
 
 PREAMBLE = re.compile(rb"(?:^|(?<=[\r\n]))[ \t]*(?:markov|bayes)(?=[\s#])", re.IGNORECASE)

@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..access.archives import reporting_damage
-from ..cores import usable_cores
 from ..errors import InputError
-from ..limits import require_memory
-from ..progress import steps
+from ..host.cores import usable_cores
+from ..host.limits import require_memory
+from ..host.progress import steps
 from .schema import Stored, check_header, header
 
 _VALUES_A_ROW = 1 << 20

@@ -15,11 +15,11 @@ import numpy as np
 from ..access.archives import open_input
 from ..access.atomic import atomic, sole_writer, sync
 from ..access.paths import as_path
-from ..arrays import Number
-from ..cores import side_by_side
-from ..energy import Energy
 from ..errors import InputError
-from ..progress import steps
+from ..host.cores import side_by_side
+from ..host.progress import steps
+from ..model.arrays import Number
+from ..model.energy import Energy
 from .energy_columns import ENERGY_COLUMNS, as_planes, load_energy, store_energy, store_planes
 from .hdf5 import read_hdf5, write_hdf5
 from .schema import CHECKPOINT, CHECKPOINT_MAGIC, VERSIONS, Stored, check_version

@@ -9,13 +9,13 @@ import numpy as np
 from ...kernels.lattice import MAX_PLANES
 from ...kernels.reading.planes import gather_planes, mark_cells
 from ...kernels.scan import offsets_of
-from ..arrays import Precision, as_costs, as_ids, as_number, frozen, narrowest, narrowest_for, precision_of
-from ..cores import map_blocks
-from ..energy import Energy, Pairs
 from ..errors import InputError
-from ..grid import Planes
-from ..limits import check_size, require_memory
-from ..progress import steps
+from ..host.cores import map_blocks
+from ..host.limits import check_size, require_memory
+from ..host.progress import steps
+from ..model.arrays import Precision, as_costs, as_ids, as_number, frozen, narrowest, narrowest_for, precision_of
+from ..model.energy import Energy, Pairs
+from ..model.grid import Planes
 from .schema import Lazy, Stored, narrowed
 
 LIST_COLUMNS = ("cost0", "cost1", *Pairs._fields)

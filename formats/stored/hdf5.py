@@ -15,8 +15,8 @@ import numpy as np
 
 from ..access.archives import reporting_damage
 from ..errors import InputError
-from ..limits import require_memory
-from ..progress import STEP, steps
+from ..host.limits import require_memory
+from ..host.progress import STEP, steps
 from .schema import Stored, check_header, header
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import numpy as np
 from ..access.archives import open_input, reporting_damage
 from ..access.atomic import atomic, by_suffix
 from ..errors import InputError, NotAnInstanceError, naming, warn
-from ..progress import steps
+from ..host.progress import steps
 from . import hdf5
 from .schema import (
     ARROW_MAGIC,

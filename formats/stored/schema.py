@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import narrowest
 from ..errors import InputError, NotAnInstanceError
+from ..model.arrays import narrowest
 
 ENERGY, RESULT, CHECKPOINT, LOG, BATCH = (
     f"pivotcut.{kind}" for kind in ("energy", "result", "checkpoint", "log", "batch")

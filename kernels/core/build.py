@@ -2,12 +2,12 @@
 
 from .. import fill, lattice, scan
 from ..columns import BYTES, INT32S, WORDS, fill_bytes, part_of
+from ..compiler.jit import FLOATING, UINT8, Column, inline, wide
+from ..compiler.machine import viewed
 from ..costs import Costs, capacities, listed_edges, node_costs, oriented
-from ..jit import FLOATING, UINT8, Column, inline, wide
-from ..machine import viewed
 from ..overflow import INT32_MAX
 from ..rounding import Rounding, choose_rounding, fits, load_of, narrowest, scale_of
-from ..simplex.counters import BLOCK
+from ..simplex.counters import BLOCK, CHEAP_VISITS
 from ..sources.diffusion import TILE
 from . import guess
 from .memory import (
@@ -24,7 +24,7 @@ from .memory import (
     scans_of,
     stored_network,
 )
-from .parts import CHEAP_VISITS, block_range
+from .parts import block_range
 from .state import Plan, Space, Step
 
 

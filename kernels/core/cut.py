@@ -5,9 +5,9 @@ small graph, and a caller that wants limits, logs or Ctrl-C calls it again and a
 """
 
 from ..columns import BYTES, part_of
+from ..compiler.jit import CHECKING, Column, driver, inline
+from ..compiler.machine import viewed
 from ..costs import Costs
-from ..jit import CHECKING, Column, driver, inline
-from ..machine import viewed
 from .memory import labels_of, stale_of, unsettled_of
 from .parts import AS_LANES, is_unfinished
 from .pivot import join_slabs

@@ -4,9 +4,9 @@ from typing import Any
 
 from .. import pricing
 from ..columns import BYTES, WORDS, fill_bytes, part_of
+from ..compiler.jit import driver, inline
+from ..compiler.machine import viewed
 from ..costs import Costs, capacities, listed_edges, node_costs, oriented
-from ..jit import driver, inline
-from ..machine import viewed
 from ..overflow import ROUNDING
 from ..rounding import scale_of, times_power_of_two
 from ..simplex import gap, ties

@@ -7,9 +7,9 @@ are in `sources/`. The forecast and the probe run before the network is filled, 
 import numpy as np
 
 from ..columns import WORDS, fill_bytes, part_of
+from ..compiler.jit import FLOAT32, INT16, INT64, Column, inline
+from ..compiler.machine import atomic_add, viewed
 from ..costs import Costs, listed_edges
-from ..jit import FLOAT32, INT16, INT64, Column, inline
-from ..machine import atomic_add, viewed
 from ..rounding import scale_of
 from ..simplex import thesis
 from ..sources import diffusion, forecast, leaves, progress, short_copy, widest

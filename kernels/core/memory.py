@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..columns import item_bytes
+from ..compiler.jit import CHECKING, INT8, INT32, INT64, UINT8, Choice, Column, inline
+from ..compiler.machine import require, viewed
 from ..costs import Costs
-from ..jit import CHECKING, INT8, INT32, INT64, UINT8, Choice, Column, inline
 from ..lattice import MAX_DEGREE
-from ..machine import require, viewed
 from ..network_size import LEVELS_PAST_NODES, THESIS_BYTES, children_kind, network_bytes, value_count
 from ..pricing import SUBTOTAL
 from ..rounding import CostBounds

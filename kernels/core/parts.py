@@ -5,14 +5,13 @@ A *block* is a fixed number of nodes or edges. A *band* of a lattice also writes
 bands go before the odd ones. A *lane* has no fixed work: it goes on for a budget, and is resumed if it is unfinished.
 """
 
-from ..jit import inline
-from ..simplex.counters import BLOCK
+from ..compiler.jit import inline
+from ..simplex.counters import BLOCK, CHEAP_VISITS
 from .memory import block_count, lanes_of
 from .state import Plan, Space
 
 Parts = tuple[int, int, int]
 AS_LANES = 0  # in place of the work
-CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one visit by the pivot rule
 
 
 @inline

@@ -1,9 +1,9 @@
 """The verb *pivot*: from a basis to an optimal one, on one label's trees and then on the other's."""
 
 from ..columns import BYTES, WORDS, fill_bytes
+from ..compiler.jit import inline
+from ..compiler.machine import viewed
 from ..costs import Costs
-from ..jit import inline
-from ..machine import viewed
 from ..overflow import INT64_MAX
 from ..simplex import gap, level, thesis
 from ..simplex.counters import BLOCK, Counters

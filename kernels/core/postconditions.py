@@ -6,9 +6,9 @@ A check runs once the step's decision is made, so the cursor already stands at t
 import numpy as np
 
 from ..columns import BYTES, INT32S, WORDS, part_of
+from ..compiler.jit import inline
+from ..compiler.machine import require, viewed
 from ..costs import Costs, oriented
-from ..jit import inline
-from ..machine import require, viewed
 from ..pricing import add_up_integers
 from ..rounding import fits, scale_of
 from ..simplex import invariants

@@ -1,9 +1,9 @@
 """The verb *start*: a basis from any flow within the capacities, any labels, and any forest of those labels."""
 
 from ..columns import BYTES, INT32S, fill_bytes, part_of
+from ..compiler.jit import inline
+from ..compiler.machine import viewed
 from ..costs import Costs
-from ..jit import inline
-from ..machine import viewed
 from ..simplex import basis, thesis
 from ..simplex.counters import BLOCK, Counters
 from ..simplex.layouts import FINAL, MARKS

@@ -4,7 +4,7 @@ import ctypes
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
-from ..jit import record
+from ..compiler.jit import record
 from ..lattice import Tuning
 
 

@@ -7,9 +7,9 @@ The comment above a row says what the step reads → what it writes. Its `postco
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..compiler.jit import driver, inline, switch
+from ..compiler.machine import require
 from ..costs import Costs
-from ..jit import driver, inline, switch
-from ..machine import require
 from . import build, finish, guess, parts, pivot, start
 from . import postconditions as holds
 from .state import Space, Step

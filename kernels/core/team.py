@@ -6,9 +6,9 @@ A helper that comes late or never costs nothing but its share. The counters only
 import numpy as np
 
 from ..columns import WORDS
+from ..compiler.jit import driver, inline
+from ..compiler.machine import atomic_add, atomic_load, compare_and_swap, nap, viewed
 from ..costs import Costs
-from ..jit import driver, inline
-from ..machine import atomic_add, atomic_load, compare_and_swap, nap, viewed
 from .state import Space
 from .table import do_part
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..columns import FLOATS, INT32S, WORDS, part_of
+from ..compiler.jit import FLOATING, driver, inline, record
+from ..compiler.machine import viewed
 from ..core.cut import Space, begin_cut, cut, found_labels, is_done, totals_of
 from ..costs import Costs
-from ..jit import FLOATING, driver, inline, record
-from ..machine import viewed
 from ..overflow import ROUNDING
 from .model import Model
 from .move import (

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
+from ..compiler.machine import at
 from ..sums import Total, add, zero_for
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import by_type, inline, kernel, record, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import by_type, inline, kernel, record, scalar_kernel, wide
+from ..compiler.machine import at
 from ..normal import split_table
 from ..rounding import excess_of
 from ..sums import Total, add, zero_for

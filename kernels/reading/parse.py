@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, kernel, wide
+from ..compiler.machine import at
 from ..overflow import INT64_MAX
 
 LINE_FEED, RETURN, SPACE, TAB = b"\n\r \t"
@@ -170,8 +170,8 @@ def scan_tokens(text: np.ndarray, tokens: Tokens) -> int:
 @kernel
 def count_digits(tokens: Tokens, count: int) -> tuple[int, int, int, int]:
     """The fields of `text.Digits`."""
-    significant = most_decimals = numbers = 0
-    least_decimals = INT64_MAX
+    significant = max_decimals = numbers = 0
+    min_decimals = INT64_MAX
     for token in range(count):
         digits, decimals, point = 0, 0, False
         for place in range(tokens.offsets[token], tokens.offsets[token + 1]):
@@ -183,6 +183,6 @@ def count_digits(tokens: Tokens, count: int) -> tuple[int, int, int, int]:
             digits, decimals = digits + (is_digit and (digits > 0 or byte != ZERO)), decimals + (is_digit and point)
             point |= byte == POINT
         if point:
-            significant, most_decimals, numbers = max(significant, digits), max(most_decimals, decimals), numbers + 1
-            least_decimals = min(least_decimals, decimals)
-    return significant, least_decimals, most_decimals, numbers
+            significant, max_decimals, numbers = max(significant, digits), max(max_decimals, decimals), numbers + 1
+            min_decimals = min(min_decimals, decimals)
+    return significant, min_decimals, max_decimals, numbers

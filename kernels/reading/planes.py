@@ -5,8 +5,8 @@ A *run* is a row (first code, stride, count) of edges in order.
 
 import numpy as np
 
-from ..jit import kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, wide
+from ..compiler.machine import at
 
 
 @kernel

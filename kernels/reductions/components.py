@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, wide
+from ..compiler.machine import at
 from ..overflow import INT32_MAX
 from ..simplex.layouts import NONE, Network, arc_range, head, residual
 

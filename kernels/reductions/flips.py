@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import scalar_kernel
-from ..machine import at
+from ..compiler.jit import scalar_kernel
+from ..compiler.machine import at
 from ..normal import split_table
 
 

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import by_type, inline, is_float_type, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import by_type, inline, is_float_type, scalar_kernel, wide
+from ..compiler.machine import at
 from ..overflow import INT64_MAX, MAX_LOAD
 from ..simplex.basis import restart_group
 from ..simplex.counters import Counters
 from ..simplex.forest import detach, parent_arc
+from ..simplex.invariants import check_levels
 from ..simplex.layouts import Network, arc_range, excess_slot, fixed, head, residual, reverse, set_residuals
 from ..simplex.level import pivot
 from ..simplex.ties import REACHES, mark_group
@@ -37,6 +38,7 @@ class Groups(NamedTuple):
     balances: np.ndarray  # the total excess at that value
     slopes: np.ndarray  # the total slope
     scratch: np.ndarray
+    is_checked: bool  # whether each group's first basis is, as PIVOTCUT_CHECK=1 asks
 
 
 def _whole_step(balance: Total, slope: Any) -> Any:
@@ -164,6 +166,9 @@ def split_groups(
         if start == groups.order.size:
             break
         balance_group(net.values[excess_slot(net, 0) :], net.degree + 1, groups, slopes, start)
-        restart_group(net, buckets, lane, groups.order[start : groups.stops[start]], groups.scratch)
+        group = groups.order[start : groups.stops[start]]
+        restart_group(net, buckets, lane, group, groups.scratch)
+        if groups.is_checked:
+            check_levels(fixed(net), buckets, lane, group)
         lane.unfinished = True
     return start

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel, scalar_kernel
+from ..compiler.jit import kernel, scalar_kernel
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, wide
+from ..compiler.machine import at
 
 FREE, SOURCE, SINK = range(3)
 

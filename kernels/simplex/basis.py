@@ -7,9 +7,9 @@ kernels work on the view in which FINAL means label 0, and look only at the bloc
 import numpy as np
 
 from ..columns import WORDS
-from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at, lowest_bit, stack_array
-from .counters import BLOCK, Lane
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
+from ..compiler.machine import at, lowest_bit, stack_array
+from .counters import BLOCK, CHEAP_VISITS, Lane
 from .forest import append_children, attach, detach, has_children, parent_arc, parent_of
 from .layouts import (
     CURRENT_ARC,
@@ -43,15 +43,18 @@ def plant(level: np.ndarray, labels: np.ndarray, label: int, guessed: bool) -> N
 @inline
 def saturate_plane(net: Network, arc: int, start: int, stop: int) -> None:
     """A vector compare flags the cut edges of a stretch, and the flags are read eight at a time."""
-    words, own, later = stack_array(FLAG_WORDS, WORDS), net.level[start:], net.level[start + net.offsets[arc] :]
-    flags, size = words.view(np.uint8), max(0, min(stop - start, later.size - 1))
+    words = stack_array(FLAG_WORDS, WORDS)
+    flags = words.view(np.uint8)
+    own, later = net.level[start:], net.level[start + net.offsets[arc] :]
+    size = max(0, min(stop - start, later.size - 1))
     words[size // 8] = 0
     for place in range(at(size)):
         flags[place] = (own[place] == FINAL) != (later[place] == FINAL)
     for place in range((size + 7) // 8):
         word = words[at(place)]
         while word:
-            node, word = start + 8 * place + (lowest_bit(word) >> 3), word & (word - 1)
+            node = start + 8 * place + (lowest_bit(word) >> 3)
+            word &= word - 1
             onward, back = residual(net, node, arc), residual_back(net, node, arc)
             move(net, node, arc, onward if net.level[at(node)] == FINAL else -back)
 
@@ -78,27 +81,35 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
     Without a breadth-first forest, the nodes with no terminal would form one deep path. The two labels list their
     nodes from the two ends of `link`, so they can work at once.
     """
-    nodes, (cursor, size) = net.parent.size, (lane.cursor, lane.size) if lane.unfinished else (0, 0)
-    origin, step, stop = (nodes - 1) * among_final, 1 - 2 * among_final, cursor + budget
+    nodes = net.parent.size
+    cursor, size = (lane.cursor, lane.size) if lane.unfinished else (0, 0)
+    origin, step = (nodes - 1, -1) if among_final else (0, 1)
+    stop = cursor + budget
+    # The cursor runs through the nodes, then through the list, and then back through the list.
     while cursor < min(stop, nodes):
         if (net.level[at(cursor)] == FINAL) == among_final and excess(net, cursor) < 0:
-            net.link[at(origin + step * size)], size = cursor, size + 1
+            net.link[at(origin + step * size)] = cursor
+            size += 1
         cursor += 1
     while nodes <= cursor < min(stop, nodes + size):
-        node, cursor = wide(net.link[at(origin + step * (cursor - nodes))]), cursor + 1
+        node = wide(net.link[at(origin + step * (cursor - nodes))])
+        cursor += 1
         first, end = arc_range(net, node)
         for arc in range(first, end):
             other = head(net, node, arc)
             own = other < nodes and (net.level[at(other)] == FINAL) == among_final
             if own and parent_arc(net, other) == NONE and excess(net, other) >= 0 and residual_back(net, node, arc) > 0:
                 attach(net, other, reverse(net, arc))
-                net.link[at(origin + step * size)], size = other, size + 1
+                net.link[at(origin + step * size)] = other
+                size += 1
     while nodes + size <= cursor < min(stop, nodes + 2 * size):
-        node, cursor = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))]), cursor + 1
+        node = wide(net.link[at(origin + step * (nodes + 2 * size - 1 - cursor))])
+        cursor += 1
         if excess(net, node) > 0 and parent_arc(net, node) != NONE:
             arc = parent_arc(net, node)
             move(net, node, arc, min(excess(net, node), residual(net, node, arc)))
-    lane.cursor, lane.size, lane.unfinished = cursor, size, cursor < nodes + 2 * size
+    lane.cursor, lane.size = cursor, size
+    lane.unfinished = cursor < nodes + 2 * size
 
 
 @inline
@@ -132,7 +143,8 @@ def activate(net: Network, buckets: np.ndarray, lane: Lane, node: int, in_front:
     """A node with no child may start a level up, which spares it one search."""
     level = wide(not has_children(net, node))
     net.level[at(node)] = level
-    buckets[POPULATION], buckets[3 + POPULATION] = buckets[POPULATION] - level, buckets[3 + POPULATION] + level
+    buckets[POPULATION] -= level
+    buckets[3 + POPULATION] += level
     enqueue(net, buckets, node, level, in_front)
     lane.active += 1
 
@@ -150,37 +162,49 @@ def restart_levels(level: np.ndarray, marks: np.ndarray, exchange: bool) -> int:
     population = np.int32(0)
     for node in range(level.size):
         own = (level[at(node)] == FINAL) == bool(exchange)
-        level[at(node)], population = 0 if own else FINAL, np.int32(population + own)
+        level[at(node)] = 0 if own else FINAL
+        population = np.int32(population + own)
     for node in range(marks.size // MARKS):
         marks[mark(node, CURRENT_ARC)] = 0
     return population  # type: ignore[return-value]
 
 
+@inline
+def find_active(net: Network, buckets: np.ndarray, lane: Lane, start: int, stop: int) -> None:
+    """Queue a range's active nodes of the working label, and chain those of the other label to wait for their turn."""
+    for node in range(start, stop):
+        is_final, held = net.level[at(node)] == FINAL, excess(net, node)
+        if (-held if is_final else held) > 0:
+            if is_final:
+                net.link[at(node)] = lane.waiting
+                lane.waiting = node
+            else:
+                activate(net, buckets, lane, node, False)
+
+
 @scalar_kernel
 def open_queues(
-    net: Network, buckets: np.ndarray, lane: Lane, unsettled: np.ndarray, second: bool, budget: int
+    net: Network, buckets: np.ndarray, lane: Lane, unsettled: np.ndarray, is_turn: bool, budget: int
 ) -> None:
-    """Start the levels of the lane's nodes and queue the active ones. Those of the other label wait to be `second`."""
+    """Start the levels of the lane's nodes, and queue the active ones. At a turn, those are the ones that wait."""
     if not lane.unfinished:
         clear_queues(buckets, lane)
         lane.cursor = lane.start
-        if not second:
+        if not is_turn:
             lane.waiting = NONE
     while lane.cursor < lane.stop and budget > 0:
         start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
-        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], second)
-        for node in range(start, stop if not second and unsettled[start // BLOCK] else start):
-            final, held = net.level[at(node)] == FINAL, excess(net, node)
-            if (-held if final else held) > 0:
-                if final:
-                    net.link[at(node)], lane.waiting = lane.waiting, node
-                else:
-                    activate(net, buckets, lane, node, False)
-        lane.cursor, budget = stop, budget - BLOCK // 16
-    while second and lane.waiting != NONE and budget > 0:
-        node, lane.waiting, budget = lane.waiting, net.link[at(lane.waiting)], budget - 1
+        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], is_turn)
+        if not is_turn and unsettled[start // BLOCK]:
+            find_active(net, buckets, lane, start, stop)
+        lane.cursor = stop
+        budget -= BLOCK // CHEAP_VISITS
+    while is_turn and lane.waiting != NONE and budget > 0:
+        node = lane.waiting
+        lane.waiting = net.link[at(node)]
         activate(net, buckets, lane, node, True)
-    lane.unfinished = lane.cursor < lane.stop or (second and lane.waiting != NONE)
+        budget -= 1
+    lane.unfinished = lane.cursor < lane.stop or (is_turn and lane.waiting != NONE)
 
 
 @inline

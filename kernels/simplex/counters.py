@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, record
-from ..machine import at
+from ..compiler.jit import inline, record
+from ..compiler.machine import at
 from ..sums import add
 from .layouts import NONE
 
 BLOCK = 8192  # nodes or edges that share a flag and a subtotal, and that a thread takes at a time
+CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one visit by the pivot rule
 NODE_VARIABLE = NONE
 
 
@@ -91,11 +92,9 @@ def count_pivot(
     lane.recolorings += recolored
     if number < counters.trace.size:
         row = counters.trace[at(number)]
-        (row.entering_node, row.entering_arc), (row.leaving_node, row.leaving_arc) = entering, leaving
-        row.recolored, row.active = recolored, lane.active
-        row.fall_high, row.fall_low, row.rise_high, row.rise_low = (
-            lane.fall_high,
-            lane.fall_low,
-            lane.rise_high,
-            lane.rise_low,
-        )
+        row.entering_node, row.entering_arc = entering
+        row.leaving_node, row.leaving_arc = leaving
+        row.recolored = recolored
+        row.active = lane.active
+        row.fall_high, row.fall_low = lane.fall_high, lane.fall_low
+        row.rise_high, row.rise_low = lane.rise_high, lane.rise_low

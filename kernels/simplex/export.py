@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, scalar_kernel, wide
+from ..compiler.machine import at
 from .forest import parent_arc
 from .layouts import NONE, Network, arc_slot, head, reverse, reverse_slot
 

@@ -1,7 +1,7 @@
 """The basis forest: each node's parent and children in either layout, and the changes that both pivot rules make."""
 
-from ..jit import inline, wide
-from ..machine import at, lowest_bit
+from ..compiler.jit import inline, wide
+from ..compiler.machine import at, lowest_bit
 from .layouts import CURRENT_CHILD, NEXT_SIBLING, NONE, PARENT, PREVIOUS_SIBLING, Network, head, mark, reverse
 
 

@@ -1,7 +1,7 @@
 """What parts the objective of a basis from its lower bound, as wide totals in units."""
 
-from ..jit import scalar_kernel
-from ..machine import at
+from ..compiler.jit import scalar_kernel
+from ..compiler.machine import at
 from ..sums import add
 from .layouts import FINAL, Network, arc_range, excess, head, residual
 

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, wide
-from ..machine import at
+from ..compiler.jit import inline, wide
+from ..compiler.machine import at
 from .layouts import NONE
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, scalar_kernel, wide
-from ..machine import at, lowest_bit, require
+from ..compiler.jit import inline, scalar_kernel, wide
+from ..compiler.machine import at, lowest_bit, require
 from ..rounding import Scale, excess_of, in_units
 from ..sources.diffusion import Lattice16, edges_of
 from .counters import Lane
@@ -101,8 +101,8 @@ def check_basis(net: Network, is_feasible: bool, is_settled: bool, is_optimal: b
         if up == NONE:
             reached += count_tree(net, node)
         elif is_settled:
-            room = residual_back(net, node, up) if is_zero else residual(net, node, up)
-            require(misplaced == 0 or (misplaced > 0 and room == 0), "excess waits only below a full edge", node)
+            upward = residual_back(net, node, up) if is_zero else residual(net, node, up)
+            require(misplaced == 0 or (misplaced > 0 and upward == 0), "excess waits only below a full edge", node)
         first, stop = arc_range(net, node)
         for arc in range(first, stop if is_feasible and is_zero else first):
             is_cut = net.level[at(head(net, node, arc))] != FINAL

@@ -13,8 +13,8 @@ reverse. `values` holds all residuals and then all excesses. A node's children f
 
 from typing import Any, NamedTuple
 
-from ..jit import Choice, inline, wide
-from ..machine import at, lowest_bit
+from ..compiler.jit import Choice, inline, wide
+from ..compiler.machine import at, lowest_bit
 from ..overflow import INT32_MAX
 
 NONE = -1

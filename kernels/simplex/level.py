@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, scalar_kernel, wide
+from ..compiler.machine import at
 from .counters import NODE_VARIABLE, Counters, Lane, count_pivot, lower_objective, raise_bound, touch
 from .forest import append_children, detach, find_child, parent_arc, parent_of, rehang
 from .layouts import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import kernel, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, scalar_kernel, wide
+from ..compiler.machine import at
 from .counters import Lane
 from .forest import attach, parent_arc
 from .layouts import FINAL, NONE, Network, arc_range, excess, head, move, residual, residual_back

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
+from ..compiler.machine import at
 from ..overflow import INT64_MAX, MAX_LOAD
 from ..rounding import Scale, in_units
 from ..sums import add

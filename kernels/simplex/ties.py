@@ -5,8 +5,8 @@ The mirror view gives the one with the fewest 0s. The basis is left as it is.
 
 import numpy as np
 
-from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
+from ..compiler.machine import at
 from .counters import Lane
 from .layouts import FINAL, NONE, Network, arc_range, excess, head, residual, residual_back
 
@@ -35,14 +35,16 @@ def reaches(net: Network, state: np.ndarray, node: int) -> bool:
 @inline
 def push(net: Network, state: np.ndarray, node: int, pending: int) -> int:
     """Mark a node, and put it on the stack of those whose neighbours are still to be seen."""
-    state[at(node)], net.link[at(node)] = REACHES, pending
+    state[at(node)] = REACHES
+    net.link[at(node)] = pending
     return node
 
 
 @inline
 def flood_step(net: Network, state: np.ndarray, node: int, above: int, unmarked: int) -> int:
     """Replace the stack's top by the nodes past `above`, in the state `unmarked`, that lead to it."""
-    pending, (start, stop) = wide(net.link[at(node)]), arc_range(net, node)
+    pending = wide(net.link[at(node)])
+    start, stop = arc_range(net, node)
     for arc in range(start, stop):
         other = head(net, node, arc)
         if other > above and state[at(other)] == unmarked and residual_back(net, node, arc) > 0:
@@ -78,7 +80,8 @@ def mark_back(net: Network, state: np.ndarray, lane: Lane, budget: int) -> None:
             break
         if reaches(net, state, node):
             pending = push(net, state, node, NONE)
-    lane.cursor, lane.pending, lane.unfinished = node, pending, node >= 0
+    lane.cursor, lane.pending = node, pending
+    lane.unfinished = node >= 0
 
 
 @inline
@@ -122,8 +125,10 @@ def update_signs(values: np.ndarray, signs: np.ndarray, start: int, end: int, ch
 @inline
 def search_for_deficit(net: Network, state: np.ndarray, start: int) -> tuple[bool, int]:
     """Search breadth first through the nodes marked REACHES. Those seen are left UNKNOWN, chained through `link`."""
-    node, last, work = start, start, 0
-    state[at(start)], net.link[at(start)] = UNKNOWN, NONE
+    node = last = start
+    work = 0
+    state[at(start)] = UNKNOWN
+    net.link[at(start)] = NONE
     while node != NONE:
         if excess(net, node) < 0:
             return True, work
@@ -134,7 +139,10 @@ def search_for_deficit(net: Network, state: np.ndarray, start: int) -> tuple[boo
             if residual(net, node, arc) > 0 and state[at(other)] == CONFIRMED:
                 return True, work
             if residual(net, node, arc) > 0 and state[at(other)] == REACHES:
-                state[at(other)], net.link[at(other)], net.link[at(last)], last = UNKNOWN, NONE, other, other
+                state[at(other)] = UNKNOWN
+                net.link[at(other)] = NONE
+                net.link[at(last)] = other
+                last = other
         node = wide(net.link[at(node)])
     return False, work
 
@@ -148,10 +156,12 @@ def revise(net: Network, state: np.ndarray, suspects: np.ndarray, size: int) -> 
     """
     place, budget = 0, suspects.size - size
     while place < size:
-        start, place = wide(suspects[place]), place + 1
+        start = wide(suspects[place])
+        place += 1
         if state[at(start)] != REACHES:
             continue
-        (found, work), node = search_for_deficit(net, state, start), start
+        found, work = search_for_deficit(net, state, start)
+        node = start
         budget -= work
         if budget < 0:
             return False
@@ -159,7 +169,8 @@ def revise(net: Network, state: np.ndarray, suspects: np.ndarray, size: int) -> 
             state[at(node)] = OUTSIDE if not found else CONFIRMED if node == start else REACHES
             first, stop = arc_range(net, node)
             for arc in range(first, first if found else stop):
-                suspects[size], size = head(net, node, arc), size + 1
+                suspects[size] = head(net, node, arc)
+                size += 1
             node = wide(net.link[at(node)])
     for node in suspects[:size]:
         state[at(node)] &= REACHES

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import kernel, wide
-from ..machine import at
+from ..compiler.jit import kernel, wide
+from ..compiler.machine import at
 from .forest import parent_arc
 from .layouts import FINAL, Network, excess, head, residual, reverse, set_excess, set_residuals
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, wide
-from ..machine import at, stack_array
+from ..compiler.jit import inline, kernel, wide
+from ..compiler.machine import at, stack_array
 
 TILE = 1024  # nodes whose planes stay in the first cache together
 NEAR = 32  # a shorter offset joins nodes of one vector

@@ -6,8 +6,8 @@ So the best start label is the one that most nodes keep.
 
 import numpy as np
 
-from ..jit import estimating_kernel, kernel, wide
-from ..machine import at
+from ..compiler.jit import estimating_kernel, kernel, wide
+from ..compiler.machine import at
 from ..rounding import bits_of, power_of_two
 
 SAMPLES = 1024

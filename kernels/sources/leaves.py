@@ -7,8 +7,8 @@ of the last one. `link` lists the leaves in order.
 
 import numpy as np
 
-from ..jit import inline, scalar_kernel, wide
-from ..machine import at
+from ..compiler.jit import inline, scalar_kernel, wide
+from ..compiler.machine import at
 from ..simplex.counters import Lane
 from ..simplex.layouts import NONE, Network, arc_range, excess, head, move, residual, residual_back
 
@@ -56,24 +56,31 @@ def peel_leaf(net: Network, leaf: int, size: int) -> int:
     if neighbor != leaf:
         net.level[at(neighbor)] -= 1
         if net.level[at(neighbor)] == 1:
-            net.link[at(size)], size = neighbor, size + 1
+            net.link[at(size)] = neighbor
+            size += 1
     return size
 
 
 @scalar_kernel
 def peel(net: Network, labels: np.ndarray, label: int, flip: int, lane: Lane, budget: int) -> None:
     """Count, peel, and label from the last leaf back. What is no tree gets `label`. `parent` must be all NONE."""
-    nodes, (cursor, size) = net.parent.size, (lane.cursor, lane.size) if lane.unfinished else (0, 0)
+    nodes = net.parent.size
+    cursor, size = (lane.cursor, lane.size) if lane.unfinished else (0, 0)
     stop = cursor + budget
     while cursor < min(stop, nodes):
-        labels[at(cursor)], net.level[at(cursor)] = label, count_neighbors(net, cursor, net.parent)
+        labels[at(cursor)] = label
+        net.level[at(cursor)] = count_neighbors(net, cursor, net.parent)
         if net.level[at(cursor)] <= 1:
-            net.link[at(size)], size = cursor, size + 1
+            net.link[at(size)] = cursor
+            size += 1
         cursor += 1
     while nodes <= cursor < min(stop, nodes + size):
-        size, cursor = peel_leaf(net, wide(net.link[at(cursor - nodes)]), size), cursor + 1
+        size = peel_leaf(net, wide(net.link[at(cursor - nodes)]), size)
+        cursor += 1
     while nodes + size <= cursor < min(stop, nodes + 2 * size):
         leaf = wide(net.link[at(nodes + 2 * size - 1 - cursor)])
         held, neighbor = excess(net, leaf), ~net.level[at(leaf)]
-        labels[at(leaf)], cursor = wide(held < 0) ^ flip if held else wide(labels[at(neighbor)]), cursor + 1
-    lane.cursor, lane.size, lane.unfinished = cursor, size, cursor < nodes + 2 * size
+        labels[at(leaf)] = wide(held < 0) ^ flip if held else wide(labels[at(neighbor)])
+        cursor += 1
+    lane.cursor, lane.size = cursor, size
+    lane.unfinished = cursor < nodes + 2 * size

@@ -7,13 +7,14 @@ it stays the open front of their excess, and the diffusion is given up.
 
 import ctypes
 
-from ..jit import inline, record
+from ..compiler.jit import inline, record
 
 PASSES_PER_BATCH = 8
 NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth one more pass over so many nodes
 BARE_FACTOR = 4  # times as many if its flow has to cross nodes with no terminal
 STALLED = 0.93  # the share of the open edges that twice the passes must not leave
-MAX_OPEN_SHARE, MAX_OPEN_SHARE_OF_SEEDS = 0.93, 0.5  # of a border that is adopted: with many terminals, and with few
+MAX_OPEN_SHARE = 0.93  # of a border that is adopted
+MAX_OPEN_SHARE_OF_SEEDS = 0.5  # the same where terminals are few
 
 
 @record

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel, scalar_kernel, wide
-from ..machine import at, stack_array
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
+from ..compiler.machine import at, stack_array
 from ..rounding import bits_of
 from ..simplex.layouts import Network, excess, residual
 from .diffusion import NOISE, SHORTS, Lattice16, edges_of

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, kernel, record, wide
-from ..machine import at
+from ..compiler.jit import inline, kernel, record, wide
+from ..compiler.machine import at
 
 Border = tuple[int, int, float]  # the edges between the two sides, those that are no bottleneck, and their capacity
 MAX_OPEN_BORDER = 0.1  # the share of a guessed cut's edges that may be no bottleneck

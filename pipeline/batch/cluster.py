@@ -13,8 +13,8 @@ from functools import partial
 from typing import Any
 
 from ...formats.errors import InputError, require_extra
-from ...formats.limits import format_bytes
-from ...formats.progress import note
+from ...formats.host.limits import format_bytes
+from ...formats.host.progress import note
 from ...formats.stored.batch_table import Row
 from .listing import BatchTask, Options
 from .local import CHECKPOINT_GRACE_SECONDS, GRACE_SECONDS

@@ -19,13 +19,13 @@ import pyarrow as pa
 
 from ...formats.access.archives import BLOCK_BYTES, Progress, Stream, member_name
 from ...formats.access.paths import LeftOut, absolute, files_under, real
-from ...formats.arrays import Number
 from ...formats.errors import InputError, NotAnInstanceError, naming
+from ...formats.host.progress import terminal_bar
 from ...formats.instances import catalog
 from ...formats.instances.bbk import BBK_MAGIC, BQ_MAGIC
 from ...formats.instances.published_optimum import is_solution, optimum_beside, solution_beside, stem_of
 from ...formats.instances.uai import EVIDENCE
-from ...formats.progress import terminal_bar
+from ...formats.model.arrays import Number
 from ...formats.stored.hdf5 import open_hdf5
 from ...formats.stored.schema import ENERGY, HDF5_MAGIC, VERSIONS, header_fields
 from ..jobs.footprint import PROCESS_BYTES, Footprint

@@ -108,8 +108,8 @@ def run_locally(
 
     def start_what_fits() -> None:
         while len(running := [worker.task for worker in pool if worker.task]) < workers:
-            room = memory - sum(task.memory for task in running)
-            place = next((place for place, task in enumerate(waiting) if task.memory <= room or not running), None)
+            free = memory - sum(task.memory for task in running)
+            place = next((place for place, task in enumerate(waiting) if task.memory <= free or not running), None)
             if place is None:
                 return
             if len(running) == len(pool):

@@ -13,9 +13,9 @@ from tqdm import tqdm
 
 from ...formats.access.atomic import partial_name, require_writable, writing
 from ...formats.access.paths import as_path
-from ...formats.cores import usable_cores
 from ...formats.errors import InputError, warn
-from ...formats.limits import available_memory
+from ...formats.host.cores import usable_cores
+from ...formats.host.limits import available_memory
 from ...formats.stored.batch_table import BatchTable, Row, as_table
 from ..solver.settings import RULES, PathLike, require_at_least
 from .cluster import run_on_cluster

@@ -12,11 +12,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from ...formats.access.archives import Member, Stream, members
-from ...formats.cores import limited_cores
-from ...formats.energy import Energy
 from ...formats.errors import InputError, NotAnInstanceError, naming, warnings_to
+from ...formats.host.cores import limited_cores
+from ...formats.host.progress import note
 from ...formats.instances import catalog
-from ...formats.progress import note
+from ...formats.model.energy import Energy
 from ...formats.stored.batch_table import Row
 from ..jobs.job import Job, compacted, mode_of
 from ..jobs.report import Report, exact_text

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ...formats.arrays import Number
+from ...formats.model.arrays import Number
 from ...kernels import sums
 from ...kernels.overflow import EPSILON, ROUNDING
 from .workspace import Workspace

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.arrays import Number
-from ...formats.energy import Pairs
-from ...formats.exact import Exact, exact
-from ...formats.progress import steps
+from ...formats.host.progress import steps
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Pairs
+from ...formats.model.exact import Exact, exact
 from ...kernels.overflow import EPSILON
 from ...kernels.simplex import export
 from .edges import EdgeMap
@@ -80,7 +80,8 @@ def maximum_flow(workspace: Workspace, in_place: bool = False) -> EdgeFlows:
         ways[part] = sink_side[pairs.tail].astype(np.int8) + sink_side[pairs.head] - 1
         export.add_capacities(returns.net, pairs.tail, arcs, *capacities(part, pairs))
     returns.workspace.forget_costs()
-    returns.workspace.plant(0 if layout.mirrored else 1)  # the stored label 1; a guess would make deficits of its own
+    stored_one = 0 if layout.mirrored else 1
+    returns.workspace.start_from_labels(stored_one)  # a guess would make deficits of its own
     while not returns.workspace.is_optimal:
         returns.workspace.pivot()
     for part, back in returns.flow_blocks(capacities, mirrored=False):

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from ...formats.energy import NO_IDS, Pairs
-from ...formats.lazy import cached_property
+from ...formats.model.energy import NO_IDS, Pairs
+from ...formats.model.lazy import cached_property
 from ...kernels import fill
 from ...kernels.rounding import scale_of
 from ...kernels.simplex import export

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...formats.energy import Energy
 from ...formats.errors import InfeasibleError
+from ...formats.model.energy import Energy
 from ...kernels.adjacency import adjacency_of, spread
 
 

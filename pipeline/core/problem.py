@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError
-from ...formats.normal import NormalForm, normal_form
+from ...formats.model.energy import NO_IDS, Energy
+from ...formats.model.normal import NormalForm, normal_form
 from ...kernels.costs import Costs
 from ...kernels.lattice import keeps_planes
 from . import hard

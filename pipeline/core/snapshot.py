@@ -10,12 +10,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import narrowest_for
-from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError
-from ...formats.exact import Exact, exact
-from ...formats.normal import residual_form
-from ...formats.progress import steps
+from ...formats.host.progress import steps
+from ...formats.model.arrays import narrowest_for
+from ...formats.model.energy import NO_IDS, Energy
+from ...formats.model.exact import Exact, exact
+from ...formats.model.normal import residual_form
 from ...formats.stored.checkpoint import Snapshot
 from ...formats.stored.schema import Lazy, narrowed
 from ...kernels.lattice import MAX_PLANES
@@ -221,11 +221,11 @@ def restore(snapshot: Snapshot, energy: Energy, ties: int, thesis: bool, start_l
     workspace.earlier_counts = snapshot.counts.tolist()
     _build(workspace, snapshot)
     slabs = len(snapshot.slabs) if snapshot.slabs and workspace.layout.degree else 1
-    workspace.plant(1 if thesis else snapshot.working_label, snapshot.labels, slabs)
+    workspace.start_from_labels(1 if thesis else snapshot.working_label, snapshot.labels, slabs)
     (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(workspace, snapshot)
     _link_children(workspace)
-    workspace.restart(is_feasible=False)
+    workspace.start_from_forest(is_feasible=False)
     workspace.start()
     if not thesis and not all([_adopt_levels(EdgeMap(workspace), snapshot, slab) for slab in workspace.slabs()]):
-        workspace.restart(is_feasible=True)
+        workspace.start_from_forest(is_feasible=True)
     return workspace

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...formats import progress
-from ...formats.arrays import Number
-from ...formats.cores import side_by_side, usable_cores
 from ...formats.errors import InputError
-from ...formats.limits import require_memory
+from ...formats.host import progress
+from ...formats.host.cores import side_by_side, usable_cores
+from ...formats.host.limits import require_memory
+from ...formats.model.arrays import Number
 from ...kernels import sums
 from ...kernels.columns import BYTES
+from ...kernels.compiler.jit import UINT8, Choice, Column, dtype_of
 from ...kernels.core import memory as places
 from ...kernels.core.build import rounding_of
 from ...kernels.core.cut import cut, start_from_forest, start_from_labels, start_in_one_slab
@@ -27,7 +28,6 @@ from ...kernels.core.state import Cursor, Options, Plan, Space, Step, Totals
 from ...kernels.core.table import BUILD, FINISH, GUESS, START, step_set
 from ...kernels.core.team import DISMISSED, TICKET_WORDS, assist
 from ...kernels.costs import Costs
-from ...kernels.jit import UINT8, Choice, Column, dtype_of
 from ...kernels.lattice import TUNING
 from ...kernels.rounding import CostBounds, Rounding, fits
 from ...kernels.simplex.counters import BLOCK, LANE, TRACED_PIVOT, Counters, Lane
@@ -225,14 +225,14 @@ class Workspace:
         driver(self._space, *arguments)
         self._cursor.torn = False
 
-    def plant(self, label: int, labels: np.ndarray | None = None, slabs: int = 1) -> None:
-        """Begin a start from the flow in the network: every node becomes a root, with `labels` or else with `label`."""
+    def start_from_labels(self, label: int, labels: np.ndarray | None = None, slabs: int = 1) -> None:
+        """Begin a start from the flow in the network. Each node becomes a root, with `labels` or else with `label`."""
         if labels is not None:
             self.labels[:] = labels
         self._call_start(start_from_labels, label, labels is not None, slabs)
         self._run_to(step_set(Step.SATURATE, Step.OPEN), "starting")
 
-    def restart(self, is_feasible: bool, changed: np.ndarray | None = None) -> None:
+    def start_from_forest(self, is_feasible: bool, changed: np.ndarray | None = None) -> None:
         """Begin a start from the flow and the forest in the network, perhaps after some nodes have `changed`.
 
         The forest `is_feasible` if each arc from label 0 to label 1 is known to be full.
@@ -242,11 +242,11 @@ class Workspace:
             self._options.threads = min(self._plan.lane_count, threads_for(4 * changed.size))  # few need no helper
         self._call_start(start_from_forest, is_feasible)
 
-    def start(self, patient: Callable[[], bool] = _always) -> None:
-        """Go on to the first basis of the start in hand, or of the guess if there has been none."""
+    def start(self) -> None:
+        """Complete the start that has been begun, or else the one that the guess begins."""
         step = self._cursor.step
         if step in BUILD or step in GUESS or step in START:
-            self._run_to(_AT_BASIS, "building", patient)
+            self._run_to(_AT_BASIS, "starting")
 
     def reach_basis(self, single_slab: bool = False, patient: Callable[[], bool] = _always) -> None:
         """Go on to a basis that has an active node or is optimal. Unless `single_slab`, there may be one a slab."""
@@ -274,7 +274,7 @@ class Workspace:
     # Changes between the verbs.
 
     def follow_edit(self, problem: Problem) -> None:
-        """Take on an edited problem. The caller changes the network to match, and then calls `restart`."""
+        """Take on an edited problem. The caller changes the network to match, and then calls `start_from_forest`."""
         self.problem, self._costs = problem, costs_of(problem.normal, self.thesis)
         self._lanes[list(COUNTED)] = 0
         self.earlier_counts = (0, 0, 0)
@@ -303,7 +303,7 @@ class Workspace:
         return other
 
     def forget_costs(self) -> None:
-        """For a caller that puts another network into the same arrays, and then calls `plant`. It has no finish."""
+        """For a caller that puts another network into the same arrays, and starts from labels. It has no finish."""
         self._costs = self._costs._replace(cost0=NO_MEMORY)
         self._options.thesis = False
 

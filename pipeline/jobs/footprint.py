@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...formats.energy import Energy
-from ...formats.limits import require_memory, solve_memory
+from ...formats.host.limits import require_memory, solve_memory
+from ...formats.model.energy import Energy
 from ..core.workspace import Workspace
 
 PROCESS_BYTES = 170_000_000  # Python with the libraries of any command, and the blocks in which passes work

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...formats.cores import limited_cores
-from ...formats.energy import Energy
 from ...formats.errors import InputError, naming
+from ...formats.host.cores import limited_cores
+from ...formats.model.energy import Energy
 from ..reductions.improvement import improved
 from ..reductions.relaxation import Relaxer
 from ..solver.engine import Engine

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.arrays import narrowest_for
-from ...formats.energy import Energy
 from ...formats.errors import InfeasibleError, InputError, NotSubmodularError
 from ...formats.instances.published_optimum import agrees
+from ...formats.model.arrays import narrowest_for
+from ...formats.model.energy import Energy
 from ...formats.stored.schema import Lazy
 from ..core.problem import prepare
 from ..core.workspace import Workspace

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.arrays import Number
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import InfeasibleError, NotSubmodularError
-from ...formats.exact import Exact, exact, exact_sum
-from ...formats.normal import add_inflow, residuals, summed_residuals
-from ...formats.progress import steps
+from ...formats.host.progress import steps
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.exact import Exact, exact, exact_sum
+from ...formats.model.normal import add_inflow, residuals, summed_residuals
+from ...formats.model.submodular import has_repeats, repaired
 from ...formats.stored.schema import Stored
-from ...formats.submodular import has_repeats, repaired
 from ...kernels.overflow import PAST_INT64
 from ..reductions.relaxation import UNDECIDED, doubled, doubled_labels, half
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import Number
-from ...formats.cores import limited_cores
 from ...formats.errors import InfeasibleError, InputError, warn
-from ...formats.progress import terminal_bar
+from ...formats.host.cores import limited_cores
+from ...formats.host.progress import terminal_bar
+from ...formats.model.arrays import Number
 from ..solver.api import Solver, solve
 from ..solver.settings import Row, require_at_least
 from .model import MultiLabel

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import Number, as_costs, as_ids, cost_range, is_float, precision_of, to_float
-from ...formats.energy import NO_IDS, as_rows
 from ...formats.errors import InfeasibleError, InputError
-from ...formats.grid import shared_planes
-from ...formats.limits import check_size, require_memory
-from ...formats.normal import overflow_error
+from ...formats.host.limits import check_size, require_memory
+from ...formats.model.arrays import Number, as_costs, as_ids, cost_range, is_float, precision_of, to_float
+from ...formats.model.energy import NO_IDS, as_rows
+from ...formats.model.grid import shared_planes
+from ...formats.model.normal import overflow_error
 from ...kernels.adjacency import adjacency_of
 from ...kernels.labeling import model as kernels
 from ...kernels.labeling.move import Bounds

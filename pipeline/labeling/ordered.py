@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
-from ...formats.limits import check_size, require_memory, solve_memory
+from ...formats.host.limits import check_size, require_memory, solve_memory
+from ...formats.model.energy import Energy, Pairs
 from ...kernels.overflow import INT32_MAX, MAX_LOAD, stand_in_for_infinity
 from .model import MultiLabel
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...formats.arrays import Number
-from ...formats.energy import Energy, Pairs
-from ...formats.grid import Planes
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.grid import Planes
 from ...kernels import sums
 from ...kernels.costs import Costs
 from ...kernels.labeling import descent as kernels

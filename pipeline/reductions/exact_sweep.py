@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...formats.energy import Energy
-from ...formats.submodular import pair_groups
+from ...formats.model.energy import Energy
+from ...formats.model.submodular import pair_groups
 from ...kernels.overflow import stand_in_for_infinity
 from .huge_integers import Integers, cut_of_any_size
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.energy import Energy
+from ...formats.model.energy import Energy
 from ...kernels.overflow import LOAD_BITS
 from ..solver.api import solve
 

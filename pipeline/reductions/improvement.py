@@ -10,10 +10,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import Number
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import warn
-from ...formats.normal import summed_pairs
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.normal import summed_pairs
 from ...kernels.overflow import EXACT_IN_FLOAT, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.energy import Energy
 from ...formats.errors import InputError
 from ...formats.instances.graphs import Capacity, UserGraph, user_graph
-from ...formats.lazy import cached_property
-from ...formats.normal import overflow_error
+from ...formats.model.energy import Energy
+from ...formats.model.lazy import cached_property
+from ...formats.model.normal import overflow_error
 from ...kernels.overflow import MAX_LOAD, stand_in_for_infinity
 from ...kernels.reductions.terminals import FREE, SINK, SOURCE, gather_edges, share_out
 from ..core.hard import forced_to

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats.arrays import as_costs
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
-from ...formats.grid import Planes
-from ...formats.limits import require_memory
-from ...formats.normal import overflow_error
-from ...formats.progress import terminal_bar
-from ...formats.submodular import repaired
-from ...kernels.jit import Fixed
+from ...formats.host.limits import require_memory
+from ...formats.host.progress import terminal_bar
+from ...formats.model.arrays import as_costs
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.grid import Planes
+from ...formats.model.normal import overflow_error
+from ...formats.model.submodular import repaired
+from ...kernels.compiler.jit import CHECKING, Fixed
 from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD, ROUNDING, TERM_BITS, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.parametric import Groups, balance_all, split_groups
@@ -144,8 +144,10 @@ class Sweeper:
         """
         excess, *capacities = (_in_units(column, exponent) for column in (costs.excess, *costs.capacities))
         nodes = excess.size
-        columns = (np.zeros(nodes, kind) for kind in (np.int32, slopes.dtype, np.int64, slopes.dtype, np.int32))
-        groups = Groups(np.arange(nodes, dtype=np.int32), *columns)
+        stops, scratch = np.zeros((2, nodes), np.int32)
+        values, total_slopes = np.zeros((2, nodes), slopes.dtype)
+        order, balances = np.arange(nodes, dtype=np.int32), np.zeros(nodes, np.int64)
+        groups = Groups(order, stops, values, balances, total_slopes, scratch, CHECKING)
         groups.stops[0] = nodes
         balance_all(excess, groups, slopes)
         edges = _with_capacities(costs.network.planes or costs.network.pairs, capacities)

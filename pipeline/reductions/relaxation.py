@@ -12,11 +12,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...formats.arrays import Number
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import InfeasibleError
-from ...formats.limits import check_size
-from ...formats.submodular import has_repeats, is_normal, pair_groups, shortfalls
+from ...formats.host.limits import check_size
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.submodular import has_repeats, is_normal, pair_groups, shortfalls
 from ...kernels import sums
 from ...kernels.overflow import EXACT_IN_FLOAT
 from ...kernels.pricing import TOLERANCE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...formats.energy import Energy, Pairs
+from ...formats.model.energy import Energy, Pairs
 
 
 def restricted(energy: Energy, kept: np.ndarray, ranks: np.ndarray) -> Energy:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.cores import equal_parts, map_slices, share_count, side_by_side
 from ...formats.errors import InputError
-from ...formats.progress import steps
+from ...formats.host.cores import equal_parts, map_slices, share_count, side_by_side
+from ...formats.host.progress import steps
 from ...kernels.reductions import regions
 from .sharpen import with_neighbors
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...formats.energy import Energy
 from ...formats.errors import InputError, warn
-from ...formats.grid import weights_by_step, window
+from ...formats.model.energy import Energy
+from ...formats.model.grid import weights_by_step, window
 from .model import Seeds, seeded_costs
 
 BINS = 16  # a colour channel

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ...formats.cores import map_slices
-from ...formats.energy import Energy
 from ...formats.errors import InputError
-from ...formats.grid import Planes, axis_steps, flat_offset
+from ...formats.host.cores import map_slices
+from ...formats.host.limits import check_size, require_memory
+from ...formats.host.progress import steps
 from ...formats.instances.images import as_levels, usual_range
-from ...formats.limits import check_size, require_memory
-from ...formats.progress import steps
+from ...formats.model.energy import Energy
+from ...formats.model.grid import Planes, axis_steps, flat_offset
 from ...kernels.overflow import INT32_MAX
 from .model import seeded_costs
 from .sharpen import sharpened

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...formats.cores import map_slices
+from ...formats.host.cores import map_slices
 
 CLEAN = 7  # a contrast of so many times the noise needs no blur, and keeps its thinnest parts; each halving needs one
 MAX_BLURS = 4

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.energy import Energy
 from ...formats.errors import InputError, naming
 from ...formats.instances import images, volumes
 from ...formats.instances.volumes.geometry import MILLIMETRES, line_up, reversed_axes
+from ...formats.model.energy import Energy
 from ..labeling.expand import expand
 from . import model, overlays, photographs, scans
 

@@ -7,9 +7,9 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from ...formats.cores import limited_cores
-from ...formats.energy import Energy
 from ...formats.errors import InputError, OutputError, naming
+from ...formats.host.cores import limited_cores
+from ...formats.model.energy import Energy
 from ..core.problem import prepare
 from ..core.workspace import Workspace
 from .basis import Basis, basis_of

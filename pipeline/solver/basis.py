@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...formats.energy import Pairs
+from ...formats.model.energy import Pairs
 from ...kernels.simplex.export import find_depths
 from ...kernels.simplex.layouts import NONE
 from ..core.edges import EdgeMap

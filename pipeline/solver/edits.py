@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats import arrays
-from ...formats.arrays import Number, Precision, frozen, is_float, to_float
-from ...formats.energy import Energy, Pairs, as_rows
 from ...formats.errors import InputError
+from ...formats.model import arrays
+from ...formats.model.arrays import Number, Precision, frozen, is_float, to_float
+from ...formats.model.energy import Energy, Pairs, as_rows
 from ...kernels.overflow import INT32_MAX
 
 NODE, EDGE = "node", "edge"

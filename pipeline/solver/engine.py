@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from ...formats.arrays import Number
-from ...formats.cores import limited_cores
-from ...formats.energy import Energy
 from ...formats.errors import BusyError
+from ...formats.host.cores import limited_cores
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy
 from ..core import hard
 from ..core.bounds import bounds_of
 from ..core.problem import prepare

@@ -3,8 +3,8 @@
 import weakref
 from collections import deque
 
-from ...formats import arrays
-from ...formats.energy import Energy
+from ...formats.model import arrays
+from ...formats.model.energy import Energy
 from .edits import Columns, Edit, costs_at, edited, merged
 
 

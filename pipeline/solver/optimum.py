@@ -6,8 +6,8 @@ The cut judges the normal form that it was given. If that is not the energy itse
 import math
 from typing import NamedTuple, Protocol
 
-from ...formats.arrays import Number
-from ...formats.normal import overflow_error, residual_form
+from ...formats.model.arrays import Number
+from ...formats.model.normal import overflow_error, residual_form
 from ...kernels import sums
 from ...kernels.pricing import TOLERANCE, error_bound, is_proved
 from ..core.bounds import relative_error

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...formats.arrays import Number
-from ...formats.energy import Energy
-from ...formats.lazy import cached_property
+from ...formats.model.arrays import Number
+from ...formats.model.energy import Energy
+from ...formats.model.lazy import cached_property
 from ..core.edge_flows import EdgeFlows, maximum_flow
 from ..core.problem import prepare
 from ..core.workspace import Workspace

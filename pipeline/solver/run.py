@@ -5,8 +5,8 @@ import time
 from typing import TYPE_CHECKING
 
 from ...formats.access.paths import absolute
-from ...formats.arrays import Number
 from ...formats.errors import BusyError
+from ...formats.model.arrays import Number
 from ...kernels.overflow import INT64_MAX
 from ..core.bounds import bounds_of
 from ..core.workspace import Workspace

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...formats.arrays import Number
+from ...formats.model.arrays import Number
 from ...formats.stored.log_files import Bookmark, LogWriter, log_schema
 from ...kernels.overflow import MAX_LOAD
 from ...kernels.simplex.counters import NODE_VARIABLE, TRACED_PIVOT

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-from ...formats.arrays import Number
 from ...formats.errors import InputError
+from ...formats.model.arrays import Number
 
 RULES = ("level", "thesis")
 ENDLESS = 2**62

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...formats import progress
-from ...formats.arrays import as_costs, is_float, to_float
-from ...formats.cores import limited_cores, side_by_side
-from ...formats.energy import NO_IDS, Energy
 from ...formats.errors import InputError, naming
-from ...formats.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
-from ...formats.limits import require_memory
+from ...formats.host import progress
+from ...formats.host.cores import limited_cores, side_by_side
+from ...formats.host.limits import require_memory
+from ...formats.model.arrays import as_costs, is_float, to_float
+from ...formats.model.energy import NO_IDS, Energy
+from ...formats.model.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
 from ...kernels.costs import Costs
 from ...kernels.lattice import MAX_PLANES
 from ...kernels.overflow import INT64_MAX, MAX_LOAD

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ...formats.energy import Energy, Pairs
 from ...formats.errors import InputError
-from ...formats.normal import NormalForm, normal_form
+from ...formats.model.energy import Energy, Pairs
+from ...formats.model.normal import NormalForm, normal_form
 from ...kernels.overflow import MAX_TERM
 from ...kernels.simplex import warm
 from ...kernels.simplex.layouts import NONE
@@ -98,7 +98,7 @@ class WarmStart:
         ledger.take_in()
         return self._follow(problem, nodes, edges, [before, edited_part()])
 
-    def _has_room(self, excess: np.ndarray, capacities: np.ndarray) -> bool:
+    def _numbers_hold(self, excess: np.ndarray, capacities: np.ndarray) -> bool:
         """Whether the network's numbers hold some new excesses, in units, and some new capacities."""
         workspace, costs, layout = self.workspace, self.workspace.costs, self.edge_map.layout
         max_degree = 0
@@ -132,7 +132,7 @@ class WarmStart:
         new = np.stack(form.energy.pairs_at(edges)[2:4], axis=1)
         arcs = edge_map.arcs(edges, pairs)
         lacks_an_arc = new[(arcs == NONE) & (pairs.tail != pairs.head)].any()
-        if lacks_an_arc or not self._has_room(new_excess, new):
+        if lacks_an_arc or not self._numbers_hold(new_excess, new):
             return False
 
         gain = new_excess - old_excess
@@ -142,7 +142,7 @@ class WarmStart:
             order = slice(None, None, 1 if label else -1)  # the view of label 0 exchanges the two capacities
             old, new = (np.ascontiguousarray(each[placed, order]) for each in (old, edge_map.capacities(new)))
             warm.replace_capacities(workspace.network(label), pairs.tail[placed], arcs[placed], old, new)
-        workspace.restart(is_feasible=True, changed=nodes)
+        workspace.start_from_forest(is_feasible=True, changed=nodes)
         return True
 
     def finish(self) -> None:

@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+import maxflow
 import numpy as np
 import thinqpbo
 from skimage import color, data, transform
 
-import maxflow
 import pivotcut
 
 from .instances import lattice, matching_costs, thesis_grid

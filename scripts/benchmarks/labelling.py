@@ -6,10 +6,10 @@ from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
+import gco
 import numpy as np
 import thinqpbo
 
-import gco
 import pivotcut
 
 from . import frustrated_instances, labelling_instances

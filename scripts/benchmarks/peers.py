@@ -1,9 +1,9 @@
 """Each solver from the same arrays to a cut's value and labels, building included."""
 
+import maxflow
 import numpy as np
 import thinhpf
 
-import maxflow
 import pivotcut
 
 from .instances import Network

@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
+import maxflow as peer
 import numpy as np
 
-import maxflow as peer
 import pivotcut
 
 from .timing import heading, interleaved, ms, require, row, times

@@ -17,8 +17,8 @@ from commands import finish, run, start
 from distributed import LocalCluster
 
 import pivotcut
-from pivotcut.formats import limits
 from pivotcut.formats.access.atomic import atomic, sole_writer
+from pivotcut.formats.host import limits
 from pivotcut.formats.stored import log_files
 
 ENERGY = pivotcut.Energy.grid(np.random.default_rng(0).integers(0, 99, (40, 40, 2)), 30)

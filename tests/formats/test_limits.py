@@ -2,7 +2,7 @@
 
 import pytest
 
-from pivotcut.formats import cores, limits
+from pivotcut.formats.host import cores, limits
 
 MB = 2**20
 

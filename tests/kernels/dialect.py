@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pivotcut.kernels import machine
-from pivotcut.kernels.jit import Choice, by_type, driver, inline, is_float_type, kernel, record, switch, wide
-from pivotcut.kernels.machine import at
+from pivotcut.kernels.compiler import machine
+from pivotcut.kernels.compiler.jit import Choice, by_type, driver, inline, is_float_type, kernel, record, switch, wide
+from pivotcut.kernels.compiler.machine import at
 
 WORDS = np.dtype(np.int64)
 

@@ -9,14 +9,13 @@ from pathlib import Path
 import pytest
 from commands import run
 
-from pivotcut.kernels import jit
-from pivotcut.kernels.native import cache, compiler
+from pivotcut.kernels.compiler import cache, jit, translate
 
 SOURCES = {
     "constant.py": "UNITS = (1)\n",
-    "helper.py": "from .jit import inline\n@inline\ndef tens():\n    return (1) * 10\n",
+    "helper.py": "from .compiler.jit import inline\n@inline\ndef tens():\n    return (1) * 10\n",
     "top.py": (
-        "from .jit import kernel\nfrom .constant import UNITS\nfrom .helper import tens\n"
+        "from .compiler.jit import kernel\nfrom .constant import UNITS\nfrom .helper import tens\n"
         "@kernel\ndef answer() -> int:\n    return (1) * 100 + tens() + UNITS\n"
     ),
 }
@@ -62,8 +61,8 @@ def test_a_process_keeps_its_own_code_when_the_cache_has_that_of_a_later_edit(ke
 
 def test_code_from_an_edited_compiler_is_not_stored_under_the_old_ones_key(kernels):
     """The compiler is imported last, after its source has gone into the key."""
-    find_key = "from copied.kernels.native import cache; cache.source_digest('top')\n"
-    change = edit(Path(compiler.__file__.replace(cache.KERNELS, str(kernels))), "import gc", "import gc  # edited")
+    find_key = "from copied.kernels.compiler import cache; cache.source_digest('top')\n"
+    change = edit(Path(translate.__file__.replace(cache.KERNELS, str(kernels))), "import gc", "import gc  # edited")
     assert python(kernels, IMPORT + find_key + change + CALL).out == "111\n"
     assert not list(kernels.parent.glob("cache/*/*.kernel"))
 
@@ -95,7 +94,7 @@ def test_a_helper_that_another_thread_imports_during_a_compilation_is_declared(m
 
     declared = []
     monkeypatch.setattr(jit, "undeclared", [])
-    monkeypatch.setattr(compiler, "declare", declare)
+    monkeypatch.setattr(translate, "declare", declare)
     jit.inline(early)
-    compiler._declare_new_functions()
+    translate._declare_new_functions()
     assert declared == [early, late]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from commands import run
 
-from pivotcut.kernels.native import structs
+from pivotcut.kernels.compiler import structs
 
 PLACES = ["TYPE", "DATA", "NDIM", "BASE", "DTYPE", "FLAGS", "KIND", "BYTE_ORDER", "ITEM_SIZE", "BUFFER_LENGTH"]
 MISTAKES = [(name, getattr(structs, name) - 8) for name in PLACES]
@@ -28,7 +28,7 @@ def test_the_check_comes_before_any_kernel_and_needs_no_numba():
     program = """
 import sys, numpy as np
 from pivotcut.kernels import spans
-from pivotcut.kernels.native import structs
+from pivotcut.kernels.compiler import structs
 structs.DTYPE += 8
 try:
     spans.integer_span(np.arange(3))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, warn
-from ...limits import check_size, require_memory
+from ...host.limits import check_size, require_memory
 
 PLACE_TOLERANCE = 0.05  # of a voxel, at the far corners: programs store geometry in float32 and as quaternions
 MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "µm": 1e-3, "nm": 1e-6, "Å": 1e-7, "inch": 25.4}

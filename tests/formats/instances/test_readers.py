@@ -15,7 +15,7 @@ from samples import DIMACS, IBFS, MINIMUM, TEXTS, THESIS, TYPES, UAI, archive, b
 import pivotcut
 from pivotcut import InfeasibleError, InputError, InputWarning, solve
 from pivotcut.formats.access import text
-from pivotcut.formats.limits import MAX_EDGES, MAX_LINE_BYTES, MAX_NESTING, MAX_NODES
+from pivotcut.formats.host.limits import MAX_EDGES, MAX_LINE_BYTES, MAX_NESTING, MAX_NODES
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_a_file_of_many_shuffled_blocks(read, tmp_path, monkeypatch):
 @pytest.mark.parametrize("cores", [1, 2, 4])
 def test_the_first_fault_is_reported_and_no_thread_is_left(read, monkeypatch, cores):
     """A wrong id is found as its block is taken, and a wrong number sooner, as its block is scanned."""
-    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: cores)
+    monkeypatch.setattr("pivotcut.formats.host.cores.machine_cores", lambda: cores)
     monkeypatch.setattr(text, "BLOCK_BYTES", 8)
     threads = threading.active_count()
     for good in range(6):

@@ -7,7 +7,7 @@ from oracles import assert_same_columns, certified, grid_edges, random_grid
 
 import pivotcut
 from pivotcut import Energy, InputError, InputWarning, Solver, solve
-from pivotcut.formats import progress
+from pivotcut.formats.host import progress
 
 
 def listed(shape, order, wrapped=False, unit=1):

@@ -78,7 +78,7 @@ import numpy as np, pivotcut, sys
 from pivotcut.formats.stored.schema import Stored
 from pivotcut.pipeline.jobs.verify import check_certificate
 energy = pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 0, 0]])
-from pivotcut.kernels.jit import Kernel
+from pivotcut.kernels.compiler.jit import Kernel
 Kernel.__call__ = Kernel._call_another = None
 print(check_certificate(energy, Stored({"energy": 3}, {"labels": np.array([0, 1]), "flow": np.array([3])})))
 """

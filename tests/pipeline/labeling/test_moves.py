@@ -1,11 +1,11 @@
 import itertools
 import warnings
 
+import maxflow as peer
 import numpy as np
 import pytest
 from oracles import random_edges
 
-import maxflow as peer
 from pivotcut import Energy, InfeasibleError, InputError, InputWarning, expand, maxflow, solve
 from pivotcut.kernels.lattice import TUNING
 

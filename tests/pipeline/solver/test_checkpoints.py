@@ -10,8 +10,8 @@ from oracles import minimum, random_energy, random_grid
 
 import pivotcut
 from pivotcut import InputError, Solver, solve
-from pivotcut.formats import limits, progress
 from pivotcut.formats.access import atomic
+from pivotcut.formats.host import limits, progress
 from pivotcut.formats.stored.checkpoint import read_checkpoint, write_checkpoint
 from pivotcut.formats.stored.result_files import read_certificate
 from pivotcut.pipeline.jobs import footprint

@@ -10,8 +10,8 @@ from oracles import certificate_of, certified, random_grid
 
 import pivotcut
 from pivotcut import Energy, InfeasibleError, NotSubmodularError, Solver, relax, solve
-from pivotcut.formats.exact import exact
-from pivotcut.formats.normal import normal_form, residual_form
+from pivotcut.formats.model.exact import exact
+from pivotcut.formats.model.normal import normal_form, residual_form
 from pivotcut.pipeline.jobs.verify import check_certificate
 
 ROUNDS = int(os.environ.get("PIVOTCUT_CONTRACT_ROUNDS", 60))

@@ -27,9 +27,8 @@ def interrupted(work, call, error):
     calls = itertools.count()
 
     def profile(frame, event, argument):
-        own = (
-            frame.f_globals.get("__name__", "").startswith("pivotcut") and ".native" not in frame.f_globals["__name__"]
-        )
+        module = frame.f_globals.get("__name__", "")
+        own = module.startswith("pivotcut") and (".compiler" not in module or module.endswith(".jit"))
         if event in ("call", "c_call", "c_return") and own and next(calls) == call:
             raise error
 

@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptio
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch, slice_work):
-    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 2)
+    monkeypatch.setattr("pivotcut.formats.host.cores.machine_cores", lambda: 2)
     slice_work(20_000)
 
 

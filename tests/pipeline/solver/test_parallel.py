@@ -155,7 +155,7 @@ def test_a_graph_built_on_several_cores_is_the_one_built_on_one(four_cores, orde
 
 
 def test_slabs_are_joined_wherever_bands_and_blocks_begin(monkeypatch):
-    monkeypatch.setattr("pivotcut.formats.cores.machine_cores", lambda: 4)
+    monkeypatch.setattr("pivotcut.formats.host.cores.machine_cores", lambda: 4)
     rng = np.random.default_rng(0)
     for shape in rng.integers(55, 85, (12, 3)):
         leaning = np.sin(np.indices(shape).sum(axis=0) / 9) * 6 + rng.normal(0, 60, shape)

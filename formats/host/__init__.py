@@ -1,0 +1,1 @@
+"""The host's resources: its memory, its cores and its terminal."""

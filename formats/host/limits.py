@@ -1,0 +1,133 @@
+"""How large an input may be, and whether this machine has the memory for it."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+
+MAX_NODES = 700_000_000  # three 32-bit bucket entries a level are indexed in 32 bits
+MAX_EDGES = 1_000_000_000  # so are two arcs an edge
+MAX_LINE_BYTES = 1 << 20
+MAX_NESTING = 4  # archives and compressions inside one another
+LIBRARY_BYTES = 140_000_000  # of address space, to load NumPy and HDF5
+_ALWAYS_FITS = 1 << 26
+SYSTEM = Path("/")
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", "file", "shmem"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache", "total_shmem"),
+)
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"
+
+
+def _lines(path: Path) -> list[str]:
+    """The names of processes and groups may hold any bytes."""
+    return os.fsdecode(path.read_bytes()).split("\n")
+
+
+def _fields(path: Path) -> dict[str, int]:
+    """The numbers of a Linux status file, by name."""
+    rows = (line.replace(":", " ").split() for line in _lines(path))
+    return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
+
+
+def _group_folders(controller: str) -> Iterator[Path]:
+    """Where Linux may describe this process's control group and those above it, in either version."""
+    top = SYSTEM / "sys/fs/cgroup"
+    for _, controllers, name in (
+        parts for line in _lines(SYSTEM / "proc/self/cgroup") if len(parts := line.split(":", 2)) == 3
+    ):
+        if not controllers or controller in controllers.split(","):
+            group, mounts = Path(name.lstrip("/")), [""]
+            if controllers:  # version 1 mounts them in any order
+                mounts = [mount for mount in os.listdir(top) if controller in mount.split(",")]
+            yield from (top / mount / part for mount in mounts for part in (group, *group.parents))
+
+
+def _free_in_groups() -> list[int]:
+    """What is left under each group's limit. The page cache can be dropped, except for tmpfs and shared memory."""
+    free = []
+    for folder in _group_folders("memory"):
+        for limit, usage, cache, shared in _MEMORY_FILES:
+            with contextlib.suppress(OSError, ValueError):  # no such group here, or the limit is "max"
+                stat = _fields(folder / "memory.stat")
+                used = int((folder / usage).read_text()) - stat.get(cache, 0) + stat.get(shared, 0)
+                free.append(int((folder / limit).read_text()) - used)
+    return free
+
+
+@functools.cache
+def cpu_quota() -> int:
+    """The cores that a container or a job scheduler grants this process, rounded up."""
+    cores = [1 << 30]
+    with contextlib.suppress(OSError, ValueError):
+        for folder in _group_folders("cpu"):
+            for names in (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us")):
+                with contextlib.suppress(OSError, ValueError):  # no such group here, or the quota is "max"
+                    quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                    cores += [-(-quota // period)] if min(quota, period) > 0 else []
+    return min(cores)
+
+
+def free_address_space() -> int:
+    """What `ulimit -v` and `ulimit -d` leave."""
+    free = [1 << 62]
+    with contextlib.suppress(OSError, KeyError, ValueError, ImportError):
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                free.append(cap - 1024 * _fields(SYSTEM / "proc/self/status")[used])
+    return min(free)
+
+
+def available_memory() -> int:
+    """The bytes that this process can still take, as far as the system tells."""
+    free = [free_address_space()]
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError, KeyError):
+        free.append(1024 * _fields(SYSTEM / "proc/meminfo")["MemAvailable"])
+    with contextlib.suppress(OSError):
+        free += _free_in_groups()
+    return max(0, min(free))
+
+
+def fits_in_memory(size: int) -> bool:
+    return size <= _ALWAYS_FITS or size <= available_memory()
+
+
+def require_memory(size: int, what: str, *counts: int) -> None:
+    """`counts` are formatted into `what`, and only if the memory is lacking."""
+    if size > _ALWAYS_FITS and not fits_in_memory(size):
+        what = what.format(*counts) if counts else what
+        raise InputError(
+            f"{what} needs about {format_bytes(size)} of memory, and {format_bytes(available_memory())} is free; "
+            "use a larger machine or a smaller instance"
+        )
+
+
+def solve_memory(nodes: int, edges: int, cost_bytes: int = 4, degree: int | None = None) -> int:
+    """The bytes that one solve takes beyond its input: on a lattice of that degree, or else on arc arrays."""
+    from ...kernels.network_size import network_bytes  # this module must load before NumPy does
+
+    arcs = 0 if degree else 2 * edges
+    return sum(network_bytes(nodes, arcs, degree or 0, cost_bytes)) + 2 * arcs  # with the arc of each edge
+
+
+def check_size(nodes: int, edges: int) -> None:
+    for count, limit, name in ((nodes, MAX_NODES, "nodes"), (edges, MAX_EDGES, "edges")):
+        if count > limit:
+            raise InputError(
+                f"{count:,} {name} are too many: the limit is {limit:,}, and a solve would need about "
+                f"{format_bytes(solve_memory(nodes, edges))} of memory"
+            )

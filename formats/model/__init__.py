@@ -1,0 +1,1 @@
+"""The model: an Energy, its columns and grids, and its normal form."""

@@ -1,0 +1,257 @@
+"""Edges that follow fixed offsets, stored as planes of capacities with no edge list."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..errors import InputError
+from ..host.limits import check_size, require_memory
+from .arrays import as_costs, is_float, to_float
+
+Step = tuple[int, ...]
+Window = tuple[slice, ...]
+MAX_KEPT_CELLS = 10_000
+
+
+@functools.lru_cache(256)
+def window(shape: tuple[int, ...], step: Step) -> Window:
+    """The cells that have a neighbour one `step` away."""
+    return tuple(slice(max(0, -move), max(0, size - max(0, move))) for move, size in zip(step, shape, strict=True))
+
+
+@functools.lru_cache(256)
+def window_shape(shape: tuple[int, ...], step: Step) -> tuple[int, ...]:
+    return tuple(max(0, size - abs(move)) for move, size in zip(step, shape, strict=True))
+
+
+@functools.lru_cache(256)
+def flat_offset(shape: tuple[int, ...], step: Step) -> int:
+    return sum(move * math.prod(shape[axis + 1 :]) for axis, move in enumerate(step))
+
+
+class Planes(NamedTuple):
+    """`forward[p, u]` and `backward[p, u]` are the capacities between nodes u and `u + offsets[p]`, or 0.
+
+    `runs` says which cells are edges, and in what order; the kernels' planes.py defines them. Without runs, plane p
+    joins the cells of a grid that lie `steps[p]` apart, and edges are numbered plane by plane, in C order.
+    """
+
+    offsets: np.ndarray
+    forward: np.ndarray
+    backward: np.ndarray
+    shape: tuple[int, ...] = ()
+    steps: tuple[Step, ...] = ()
+    runs: np.ndarray | None = None
+
+    def costs(self) -> list[np.ndarray]:
+        return [self.forward] if self.backward is self.forward else [self.forward, self.backward]
+
+    def edge_count(self) -> int:
+        return _grid_edge_count(self.shape, self.steps) if self.runs is None else int(self.runs[:, 2].sum())
+
+    def edge_runs(self) -> np.ndarray:
+        if self.runs is not None:
+            return self.runs
+        runs, stride = [np.empty((0, 3), np.int64)], 2 * len(self.steps)
+        rows = np.arange(0, math.prod(self.shape), self.shape[-1] or 1) if self.steps else runs[0]
+        for plane, step in enumerate(self.steps):
+            *others, last = window(self.shape, step)
+            starts = rows.reshape(self.shape[:-1])[tuple(others)].ravel() + last.start
+            runs.append(np.stack(np.broadcast_arrays(stride * starts + 2 * plane, stride, last.stop - last.start), 1))
+        return np.concatenate(runs)
+
+
+@functools.lru_cache(64)
+def _grid_edge_count(shape: tuple[int, ...], steps: tuple[Step, ...]) -> int:
+    return sum(math.prod(window_shape(shape, step)) for step in steps)
+
+
+class EdgeIndex:
+    """Finds edges in planes by their ids."""
+
+    def __init__(self, planes: Planes) -> None:
+        self.offsets, self.nodes = planes.offsets, planes.forward.shape[1]
+        first, self.strides, counts = planes.edge_runs().T
+        self.starts = np.concatenate(([0], np.cumsum(counts)))
+        self.origins = first - self.strides * self.starts[:-1]
+
+    def _codes(self, edges: np.ndarray | slice) -> np.ndarray:
+        if isinstance(edges, slice):
+            low, high = np.searchsorted(self.starts, (edges.start + 1, edges.stop))
+            runs = slice(low - 1, max(low - 1, high))
+            counts = np.diff(self.starts[runs.start : runs.stop + 1].clip(edges.start, edges.stop))
+            return self.origins[runs].repeat(counts) + self.strides[runs].repeat(counts) * np.arange(
+                edges.start, edges.stop
+            )
+        places = np.searchsorted(self.starts, edges, "right") - 1
+        return self.origins[places] + self.strides[places] * edges
+
+    def cells(self, edges: slice) -> np.ndarray:
+        """Each edge's place in the flattened planes."""
+        pairs, count = self._codes(edges) >> 1, max(1, self.offsets.size)
+        earlier = pairs // count
+        return (pairs - earlier * count) * self.nodes + earlier
+
+    def locate(self, edges: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each edge's earlier and later node, its place in the flattened planes, and whether its tail is the later."""
+        codes, count = self._codes(edges), max(1, self.offsets.size)
+        earlier = codes // (2 * count)
+        plane = (codes >> 1) - earlier * count
+        later = (earlier + self.offsets[plane]).astype(np.int32)
+        return earlier.astype(np.int32), later, plane * self.nodes + earlier, (codes & 1).astype(bool)
+
+
+@functools.cache
+def axis_steps(dimensions: int) -> tuple[Step, ...]:
+    return tuple(tuple(int(axis == moved) for axis in range(dimensions)) for moved in range(dimensions))
+
+
+def _neighborhood(dimensions: int, neighbors: int) -> tuple[Step, ...]:
+    """One step of each opposite pair; the axes come first."""
+    choices: dict[int, tuple[Step, ...]] = {}
+    steps = axis_steps(dimensions)
+    for reach in range(2, dimensions + 2):
+        choices[2 * len(steps)] = steps
+        cube = itertools.product((1, 0, -1), repeat=dimensions)
+        steps = steps + tuple(step for step in cube if step > (0,) * dimensions and np.count_nonzero(step) == reach)
+    if neighbors not in choices:
+        raise InputError(f"a grid of {dimensions} dimensions has {' or '.join(map(str, choices))} neighbors")
+    return choices[neighbors]
+
+
+def weights_by_step(weights: Any, dimensions: int, neighbors: int | None = None) -> list[tuple[Step, Any]]:
+    """The forms that `Energy.grid` takes, as (step, entry) pairs whose steps lead to a later cell."""
+    single = type(weights) in (int, float) or (
+        not isinstance(weights, Mapping | list | tuple) and np.ndim(weights) == 0
+    )
+    if neighbors is not None and not single:
+        raise InputError("neighbors goes with a single weight; for more, map each offset to its weights")
+    if single:
+        steps = axis_steps(dimensions) if neighbors is None else _neighborhood(dimensions, neighbors)
+        return [(step, weights) for step in steps]
+    if not isinstance(weights, Mapping):
+        if len(weights) != dimensions or (isinstance(weights, np.ndarray) and weights.ndim == dimensions > 1):
+            raise InputError(f"weights must be one number, or a list with an entry for each of the {dimensions} axes")
+        return list(zip(axis_steps(dimensions), weights, strict=True))
+    entries = []
+    for key, entry in weights.items():
+        step = np.asarray(key)
+        if step.shape != (dimensions,) or step.dtype.kind not in "iu" or not step.any():
+            raise InputError(f"the offset {key!r} must be {dimensions} integers, not all zero")
+        entries.append((max(tuple(step.tolist()), tuple(-move for move in step.tolist())), entry))
+    return entries
+
+
+def fit_weights(entry: ArrayLike, shape: tuple[int, ...], step: Step) -> np.ndarray:
+    """An entry's weights, checked, in a shape that broadcasts to the step's edges."""
+    weights, wanted = as_costs(entry, f"the weight for offset {step}"), window_shape(shape, step)
+    if weights.shape == shape:
+        weights = weights[window(shape, step)]
+    if (
+        weights.shape != wanted
+        and weights.ndim
+        and (
+            weights.ndim != len(shape)
+            or any(size not in (1, full) for size, full in zip(weights.shape, wanted, strict=True))
+        )
+    ):
+        raise InputError(f"the weights for offset {step} have the shape {weights.shape}; the edges have {wanted}")
+    if (
+        weights.dtype.kind == "f"
+        and weights.size
+        and not (np.minimum.reduce(weights, None) if weights.ndim else weights.item()) > -np.inf
+    ):
+        place = tuple(np.argwhere(~(weights > -np.inf))[0].tolist())
+        raise InputError(f"the weight for offset {step} at {place} is {weights[place]}; it must be a number or +inf")
+    return weights
+
+
+def _forbid_other_labels(costs: list[np.ndarray], seeds: ArrayLike, shape: tuple[int, ...]) -> list[np.ndarray]:
+    seeds = np.asarray(seeds)
+    if seeds.shape != shape:
+        raise InputError(f"seeds have the shape {seeds.shape}, but the grid has {shape}")
+    if (wrong := (seeds != 0) & (seeds != 1) & (seeds != -1)).any():
+        cell = tuple(np.argwhere(wrong)[0].tolist())
+        raise InputError(f"the seed at {cell} is {seeds[cell]}; use 0, 1, or -1 for a free cell")
+    return [np.where(seeds.ravel() == 1 - label, np.inf, to_float(cost, "unary")) for label, cost in enumerate(costs)]
+
+
+class Stencil(NamedTuple):
+    """Those of some steps that make edges on a grid. Each has a plane."""
+
+    shape: tuple[int, ...]
+    kept: tuple[int, ...]  # their places among those given
+    steps: tuple[Step, ...]
+    offsets: np.ndarray
+    windows: tuple[Window, ...]
+
+    @classmethod
+    def unchecked(cls, shape: tuple[int, ...], given: tuple[Step, ...]) -> "Stencil":
+        kept = tuple(place for place, step in enumerate(given) if math.prod(window_shape(shape, step)))
+        steps = tuple(given[place] for place in kept)
+        offsets = np.array([flat_offset(shape, step) for step in steps], np.int64)
+        return cls(shape, kept, steps, offsets, tuple(window(shape, step) for step in steps))
+
+    def zeros(self, dtype: DTypeLike) -> np.ndarray:
+        return np.zeros((len(self.steps), math.prod(self.shape)), dtype)
+
+    def edge_cells(self, capacities: np.ndarray, plane: int) -> np.ndarray:
+        """A view, on the grid's axes, of the cells of one plane that are edges."""
+        return capacities[plane].reshape(self.shape)[self.windows[plane]]
+
+    def planes(self, forward: np.ndarray, backward: np.ndarray) -> Planes:
+        return Planes(self.offsets, forward, backward, self.shape, self.steps)
+
+
+@functools.lru_cache(256)
+def stencil_of(shape: tuple[int, ...], given: tuple[Step, ...]) -> Stencil:
+    """Refuses a grid that has too many nodes or edges."""
+    check_size(math.prod(shape), _grid_edge_count(shape, given))
+    return Stencil.unchecked(shape, given)
+
+
+def grid_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
+    """With float weights if any is one, or if `floats` asks for them."""
+    entries = weights_by_step(weights, len(shape), neighbors)
+    fitted = [fit_weights(entry, shape, step) for step, entry in entries]
+    stencil = stencil_of(shape, tuple([step for step, _ in entries]))
+    fitted = [fitted[place] for place in stencil.kept]
+    floats = floats or is_float(*fitted)
+    dtype = np.float64 if floats else np.int64 if any([entry.itemsize == 8 for entry in fitted]) else np.int32
+    nodes = math.prod(shape)
+    require_memory(nodes * (16 + 8 * len(fitted)), "a grid of {:,} cells", nodes)
+    capacities = stencil.zeros(dtype)
+    for plane, entry in enumerate(fitted):
+        stencil.edge_cells(capacities, plane)[...] = to_float(entry, "weights") if floats else entry
+    return stencil.planes(capacities, capacities)
+
+
+_kept_planes = functools.lru_cache(32, typed=True)(grid_planes)
+
+
+def shared_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
+    """Planes are never changed, so the small grids of a loop share those of one weight."""
+    keep = type(weights) in (int, float) and type(neighbors) in (int, type(None)) and math.prod(shape) <= MAX_KEPT_CELLS
+    return (_kept_planes if keep else grid_planes)(shape, weights, neighbors, floats)
+
+
+def grid_columns(
+    unary: ArrayLike, weights: Any, neighbors: int | None, seeds: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray, Planes]:
+    if isinstance(unary, np.ndarray) and unary.size > MAX_KEPT_CELLS:  # a broadcast array can stand for any size
+        check_size(unary.size // 2, 0)
+        require_memory(unary.size * 8, "a grid of {:,} cells", unary.size // 2)
+    unary = as_costs(unary, "unary")
+    if unary.ndim < 2 or unary.shape[-1] != 2:
+        raise InputError(f"unary must have the shape (*grid, 2), not {unary.shape}")
+    shape = unary.shape[:-1]
+    planes = shared_planes(shape, weights, neighbors, seeds is not None or (unary.dtype.kind == "f" and unary.size > 0))
+    cost0, cost1 = unary[..., 0].flatten(), unary[..., 1].flatten()
+    if seeds is not None:
+        cost0, cost1 = _forbid_other_labels([cost0, cost1], seeds, shape)
+    return cost0, cost1, planes
