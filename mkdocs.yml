@@ -38,6 +38,7 @@ nav:
       - docs/formats.md
   - Inside:
       - docs/method.md
+      - docs/thesis.md
       - docs/performance.md
       - docs/development.md
       - docs/compiler.md
