@@ -1,4 +1,4 @@
-"""What each tuning constant earns: copies of the package that have one of them switched off race against it."""
+"""What the tuning constants earn: copies of the package that have one of them switched off race against it."""
 
 import contextlib
 import re
@@ -9,22 +9,23 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import geometric_mean
 
 import numpy as np
 
 import pivotcut
 
-from . import instances, real_instances
-from .real import has_data
-from .timing import heading, require, row, times
+from . import held_out, instances, real_instances
+from .timing import heading, require, row
 
-NEVER = 10**12
+CONTROLS = 3  # copies with every constant, whose differences show the noise
+SIGMAS = 3
 # Each constant's file, and the value with which it has no effect.
 CONSTANTS = {
     "NODES_PER_OPEN_EDGE": ("kernels/sources/progress.py", 10**6),
     "BARE_FACTOR": ("kernels/sources/progress.py", 1),
     "STALLED": ("kernels/sources/progress.py", 10**6),
+    "MAX_OPEN_SHARE": ("kernels/sources/progress.py", 1),
+    "MAX_OPEN_SHARE_OF_SEEDS": ("kernels/sources/progress.py", 1),
     "NOISE": ("kernels/sources/diffusion.py", 0),
     "EXCESS_BITS": ("kernels/sources/short_copy.py", 99),
     "MAX_OPEN_BORDER": ("kernels/sources/widest.py", 1),
@@ -43,10 +44,6 @@ for path in sys.stdin:
     print(time.perf_counter() - began, value, flush=True)
 """
 Rival = Callable[[Path], tuple[float, str]]
-
-
-def _strokes() -> instances.Network:
-    return real_instances.strokes(real_instances.scan(real_instances.RAW / "Iguana.nii.gz")[60:110], 5, 130)
 
 
 @contextlib.contextmanager
@@ -70,27 +67,38 @@ def _without(constant: str | None, folder: Path) -> Iterator[Rival]:
         yield solve
 
 
+def _log_seconds(rivals: list[Rival], network: instances.Network, path: Path, repeats: int) -> np.ndarray:
+    """The logarithm of each rival's median time. Each round has another order."""
+    for place, column in enumerate(network):
+        np.save(f"{path}.{place}.npy", column)
+    require(len({solve(path)[1] for solve in rivals}) == 1, "the values differ")
+    rng, seconds = np.random.default_rng(0), np.empty((repeats, len(rivals)))
+    for times in seconds:
+        for place in rng.permutation(len(rivals)):
+            times[place] = rivals[place](path)[0]
+    return np.log(np.median(seconds, axis=0))
+
+
 def constants(options: Namespace) -> None:
-    """The time without each tuning constant, against that with all, as the best of the repeats."""
-    if not has_data():
-        return
-    cases = real_instances.CASES | {"strokes": _strokes} | instances.CASES
-    names, losses = [None, None, *(options.constants or CONSTANTS)], {}
+    """The time without each tuning constant, as a geometric mean over cases that it was not tuned on."""
+    known = held_out.CASES | real_instances.CASES | instances.CASES | instances.OTHERS
+    cases, names = options.cases or list(held_out.CASES), options.constants or list(CONSTANTS)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
-        rivals = [stack.enter_context(_without(name, Path(scratch, str(place)))) for place, name in enumerate(names)]
-        for case in options.cases or cases:
-            for place, column in enumerate((cases | instances.OTHERS | instances.ADVERSE)[case]()):
-                np.save(Path(scratch, f"case.{place}.npy"), column)
-            rounds = [[solve(Path(scratch, "case")) for solve in rivals] for _ in range(1 + options.repeats)]
-            require(len({value for answers in rounds for _, value in answers}) == 1, "the values differ")
-            best = np.min([[seconds for seconds, _ in answers] for answers in rounds], axis=0)
-            losses[case] = best[1:] / best[0]
-            print(case, *np.round(losses[case], 2), file=sys.stderr, flush=True)
-    heading("Without", "Mean time", "Worst", "On")
-    for place, name in enumerate(names[1:]):
-        own = {case: ratios[place] for case, ratios in losses.items()}
-        worst = max(own, key=own.__getitem__)
-        row(name or "nothing, which shows the noise", times(geometric_mean(own.values())), times(own[worst]), worst)
+        copies = enumerate([None] * CONTROLS + names)
+        rivals = [stack.enter_context(_without(name, Path(scratch, str(place)))) for place, name in copies]
+        found = np.array(
+            [_log_seconds(rivals, known[case](), Path(scratch, "case"), options.repeats) for case in cases]
+        )
+    controls = found[:, :CONTROLS]
+    losses = found[:, CONTROLS:] - controls.mean(axis=1, keepdims=True)
+    # One copy differs from the controls' mean by this variance on a case, and the cases are independent.
+    variance = controls.var(axis=1, ddof=1).mean() * (1 + 1 / CONTROLS)
+    noise = SIGMAS * np.sqrt(variance / len(cases))
+    heading("Without", "Mean time", "Earns", "Worst", "On")
+    for name, own in zip(names, losses.T, strict=True):
+        earns = "yes" if own.mean() > noise else "**no**"
+        row(f"`{name}`", f"{np.exp(own.mean()):.2f}×", earns, f"{np.exp(own.max()):.2f}×", cases[own.argmax()])
+    print(f"\nThe noise is {np.exp(noise):.2f}×: {SIGMAS} standard errors of such a mean.")
 
 
 BENCHMARKS = [constants]
