@@ -325,8 +325,7 @@ class FlowGraph:
             self._add_terminals(ids.astype(np.int64), source.copy(), sink.copy(), False)
             self._terminal_records = bytearray()
 
-    def _energy(self) -> Energy:
-        terminals = self._terminals
+    def _energy(self, terminals: Terminals) -> Energy:
         cost0, cost1 = terminals.costs(self._nodes)
         grid = structures.summed(self._grid_edges) if self._grid_edges else None
         if grid and not self._columns and grid.planes.forward.shape[1] == self._nodes:
@@ -368,18 +367,20 @@ class FlowGraph:
         """
         if self._edge_records or self._terminal_records:
             self._flush()
-        warm, self._same_edges, terminals = self._same_edges, False, self._terminals
+        terminals = self._terminals
+        warm, self._same_edges = self._same_edges, False  # so that the next call starts cold if this one fails
         if warm and self._solved:
             self._engine = self._engine or Engine.after(*self._solved)
-            energy, result = self._solved[0], self._warm(self._engine)
+            energy = self._solved[0]
+            result = self._warm(self._engine)
         else:
-            self._engine, result = None, solve(energy := self._energy())
-        self._solved, self._segments, self._changed, self._same_edges = (
-            (energy, result),
-            result.labels.tobytes(),
-            [],
-            True,
-        )
+            self._engine = None
+            energy = self._energy(terminals)
+            result = solve(energy)
+        self._solved = energy, result
+        self._segments = result.labels.tobytes()
+        self._changed = []
+        self._same_edges = True
         value = result.energy + terminals.constant
         return value if self._dtype is INT64 else float(value)
 
@@ -468,7 +469,7 @@ class FlowGraph:
         """The residual network as a networkx.DiGraph, with the terminals "s" and "t"."""
         self._flush()
         flows = self._solved and (self._solved[0].pairs, self._solved[1].flow)
-        return residual_graph(self._energy(), flows, FlowGraph.get_grid_segments(self, np.arange(self._nodes)).tolist())
+        return residual_graph(self._energy(self._terminals), flows, FlowGraph.get_grid_segments(self, np.arange(self._nodes)).tolist())
 
 
 @functools.lru_cache(64)

@@ -316,8 +316,12 @@ class Energy:
     ) -> Self:
         """Internal: from read-only columns that `from_columns` would leave as they are, and bounds on their costs."""
         energy = cls.__new__(cls)
-        energy.cost0, energy.cost1, energy.constant, (energy.node_range, energy.edge_range) = cost0, cost1, 0, ranges
-        setattr(energy, "planes" if isinstance(edges, Planes) else "pairs", edges)
+        energy.cost0, energy.cost1 = cost0, cost1
+        energy.node_range, energy.edge_range = ranges
+        if isinstance(edges, Planes):
+            energy.planes = edges
+        else:
+            energy.pairs = edges
         return energy
 
     def __getstate__(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from .arrays import as_costs, is_float, to_float
 Step = tuple[int, ...]
 Window = tuple[slice, ...]
 MAX_KEPT_CELLS = 10_000
+_NUMBERS = (int, float)
 
 
 @functools.lru_cache(256)
@@ -236,7 +237,8 @@ _kept_planes = functools.lru_cache(32, typed=True)(grid_planes)
 
 def shared_planes(shape: tuple[int, ...], weights: Any, neighbors: int | None, floats: bool) -> Planes:
     """Planes are never changed, so the small grids of a loop share those of one weight."""
-    keep = type(weights) in (int, float) and type(neighbors) in (int, type(None)) and math.prod(shape) <= MAX_KEPT_CELLS
+    is_hashable = type(weights) in _NUMBERS and (neighbors is None or type(neighbors) is int)
+    keep = is_hashable and math.prod(shape) <= MAX_KEPT_CELLS
     return (_kept_planes if keep else grid_planes)(shape, weights, neighbors, floats)
 
 
@@ -247,9 +249,10 @@ def grid_columns(
         check_size(unary.size // 2, 0)
         require_memory(unary.size * 8, "a grid of {:,} cells", unary.size // 2)
     unary = as_costs(unary, "unary")
-    if unary.ndim < 2 or unary.shape[-1] != 2:
-        raise InputError(f"unary must have the shape (*grid, 2), not {unary.shape}")
-    shape = unary.shape[:-1]
+    whole_shape = unary.shape
+    shape = whole_shape[:-1]
+    if not shape or whole_shape[-1] != 2:
+        raise InputError(f"unary must have the shape (*grid, 2), not {whole_shape}")
     planes = shared_planes(shape, weights, neighbors, seeds is not None or (unary.dtype.kind == "f" and unary.size > 0))
     cost0, cost1 = unary[..., 0].flatten(), unary[..., 1].flatten()
     if seeds is not None:

@@ -226,9 +226,15 @@ def restart_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarr
         if parent_arc(net, listed[at(place)]) != NONE:
             pass_up(net, wide(listed[at(place)]))
     clear_queues(buckets, lane)
-    buckets[POPULATION] = size
-    for place in range(size):
+    raised = 0
+    for place in range(size):  # an active node and all below it start a level up, which spares them one search
         node = wide(listed[at(place)])
         reset_current_arc(net, node)
         if excess(net, node) > 0:
-            activate(net, buckets, lane, node, False)
+            net.level[at(node)] = 1
+            enqueue(net, buckets, node, 1, False)
+            lane.active += 1
+        elif parent_arc(net, node) != NONE:
+            net.level[at(node)] = net.level[at(parent_of(net, node))]
+        raised += net.level[at(node)]
+    buckets[POPULATION], buckets[3 + POPULATION] = size - raised, raised

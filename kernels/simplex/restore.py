@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler.jit import kernel, scalar_kernel, wide
+from ..compiler.jit import inline, kernel, scalar_kernel, wide
 from ..compiler.machine import at
 from .counters import Lane
 from .forest import attach, parent_arc
@@ -10,24 +10,39 @@ from .layouts import FINAL, NONE, Network, arc_range, excess, head, move, residu
 from .level import FIRST, POPULATION, clear_buckets, enqueue
 
 
+@inline
+def find_arc(net: Network, node: int, offset: int, likely: int) -> int:
+    """The arc to the node so much later, or NONE. On a lattice, the `likely` one is tried first."""
+    if not 0 <= node + offset < net.parent.size:
+        return NONE
+    if likely < net.degree and net.offsets[at(likely)] == offset:
+        return likely
+    first, stop = arc_range(net, node)
+    for arc in range(first, stop):
+        if head(net, node, arc) == node + offset:
+            return arc
+    return NONE
+
+
 @scalar_kernel
-def adopt_by_offset(net: Network, start: int, offsets: np.ndarray, residuals: np.ndarray, steps: np.ndarray) -> None:
+def adopt_by_offset(net: Network, start: int, offsets: np.ndarray, residuals: np.ndarray, parents: np.ndarray) -> None:
     """Move the flow that leaves these residuals, as far as it fits, and set the parents. A row is a node.
 
-    `residuals[row, k]` is to the node `offsets[k]` later, and `steps[row]` is how much later the parent is.
+    `residuals[row, k]` is to the node `offsets[k]` later. `parents[row]` is 0 at a root, k + 1 if the parent is that
+    node, and −(k + 1) if it lies as much earlier.
     """
-    for row in range(steps.size):
-        node = start + row
-        first, stop = arc_range(net, node)
-        for arc in range(first, stop):
-            other = head(net, node, arc)
-            if other == net.parent.size:
-                continue
-            if other - node == steps[at(row)]:
-                net.parent[at(node)] = arc
-            for column in range(offsets.size if other > node else 0):
-                onward, wanted = residual(net, node, arc), residuals[at(row), column]
-                if offsets[column] == other - node and onward != wanted:
+    half = net.degree // 2
+    for row in range(parents.size):
+        node, parent = start + row, parents[at(row)]
+        if parent > 0:
+            net.parent[at(node)] = find_arc(net, node, offsets[at(parent - 1)], half + parent - 1)
+        elif parent < 0:
+            net.parent[at(node)] = find_arc(net, node, -offsets[at(-parent - 1)], max(0, half + parent))
+        for column in range(offsets.size):
+            arc = find_arc(net, node, offsets[at(column)], half + column)
+            if arc != NONE:
+                onward, wanted = residual(net, node, arc), residuals[at(row), at(column)]
+                if onward != wanted:
                     move(net, node, arc, onward - min(max(wanted, 0), onward + residual_back(net, node, arc)))
 
 

@@ -176,10 +176,9 @@ def _adopt_by_edge(workspace: Workspace, snapshot: Snapshot) -> None:
 def _adopt_by_offset(workspace: Workspace, snapshot: Snapshot) -> None:
     """The flow and the parents."""
     view, offsets = workspace.network(1 - snapshot.mirrored), np.array(snapshot.offsets, np.int64)
-    distances = np.concatenate(([0], offsets, -offsets[::-1]))  # a negative index counts from the end
     for part in steps(snapshot.parent.size, "loading"):
         residuals = np.ascontiguousarray(snapshot.residual[part], np.int64)
-        restoring.adopt_by_offset(view, part.start, offsets, residuals, distances[snapshot.parent[part]])
+        restoring.adopt_by_offset(view, part.start, offsets, residuals, snapshot.parent[part].astype(np.int64))
 
 
 def _link_children(workspace: Workspace) -> None:

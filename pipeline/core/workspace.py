@@ -174,11 +174,11 @@ class Workspace:
             progress.report(phase, 1, 1)
 
     def advance(self) -> bool:
-        """One slice of whichever verbs are next. Returns whether the cut is done."""
-        if self._options.threads == 1 and self._plan.needed_bytes <= self._space.memory.size:
-            cut(self._space, self._costs, 0, SLICE_WORK)  # the same as below, but for the calls in between
-            if not self._cursor.overflowed:
-                return self._cursor.step == _DONE
+        """A slice or two of whichever verbs are next. Returns whether the cut is done."""
+        if self._options.threads == 1:  # this is all that a small graph needs, if the spare memory is enough for it
+            cut(self._space, self._costs, 0, SLICE_WORK)
+            if self._cursor.step == _DONE:
+                return True
         self._slice(0)
         return self.is_done
 
