@@ -166,11 +166,11 @@ def phase_bars() -> Iterator[None]:
 
 @contextlib.contextmanager
 def gap_bar(stop: Callable[[], bool]) -> Iterator[Callable[[int, Any], bool]]:
-    """A watcher for a solve. Its bar is the share of the first gap between objective and bound that has closed."""
+    """An observer for a solve. Its bar is the share of the first gap between objective and bound that has closed."""
     with terminal_bar(total=1.0, bar_format="solving: {percentage:3.0f}%|{bar}| {elapsed}{postfix}") as bar:
         first_gap = due = 0.0
 
-        def watcher(pivots: int, bounds: Callable[[], tuple[Any, Any]] | None) -> bool:
+        def observer(pivots: int, bounds: Callable[[], tuple[Any, Any]] | None) -> bool:
             nonlocal first_gap, due
             if bar is not None and bounds and time.monotonic() >= due:
                 objective, bound = bounds()
@@ -180,4 +180,4 @@ def gap_bar(stop: Callable[[], bool]) -> Iterator[Callable[[int, Any], bool]]:
                 bar.set_postfix_str(f"gap {gap:.4g} = {objective:.8g} - {bound:.8g}, {pivots:,} pivots")
             return not stop()
 
-        yield watcher
+        yield observer

@@ -44,8 +44,8 @@ def _job(name: str, task: "SegmentTask", checkpoint: Path | None, look_alikes: b
 
 
 def _cut(job: "Job", settings: "RunSettings") -> "np.ndarray":
-    with StopRequest() as stop, gap_bar(stop) as watcher:
-        result = job.run(settings._replace(watcher=watcher)).result
+    with StopRequest() as stop, gap_bar(stop) as observer:
+        result = job.run(settings._replace(observer=observer)).result
     if result.status == "stopped":
         kept = settings.checkpoint and job.engine.saved
         note("stopped; run the same command to go on" if kept else "stopped; add --checkpoint FILE to keep a run")

@@ -79,8 +79,8 @@ def _print_summary(summary: dict[str, Any], agreed: bool) -> None:
 
 def _run(job: "Job", settings: "RunSettings", output: Path | None, as_json: bool) -> None:
     with naming(job.name):
-        with StopRequest() as stop, gap_bar(stop) as watcher:
-            report = job.run(settings._replace(watcher=watcher))
+        with StopRequest() as stop, gap_bar(stop) as observer:
+            report = job.run(settings._replace(observer=observer))
         _report(report, output, as_json, settings.checkpoint, job.engine.saved, stop)
 
 

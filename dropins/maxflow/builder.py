@@ -469,7 +469,8 @@ class FlowGraph:
         """The residual network as a networkx.DiGraph, with the terminals "s" and "t"."""
         self._flush()
         flows = self._solved and (self._solved[0].pairs, self._solved[1].flow)
-        return residual_graph(self._energy(self._terminals), flows, FlowGraph.get_grid_segments(self, np.arange(self._nodes)).tolist())
+        energy = self._energy(self._terminals)
+        return residual_graph(energy, flows, FlowGraph.get_grid_segments(self, np.arange(self._nodes)).tolist())
 
 
 @functools.lru_cache(64)

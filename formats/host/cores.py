@@ -30,11 +30,12 @@ def usable_cores() -> int:
 @contextlib.contextmanager
 def limited_cores(threads: int | None) -> Iterator[None]:
     """Keep reading and solving on this thread to so many cores."""
-    token = _core_limit.set(min(threads or 1 << 30, _core_limit.get()))
+    outer = _core_limit.get()
     try:
+        _core_limit.set(min(threads or outer, outer))
         yield
     finally:
-        _core_limit.reset(token)
+        _core_limit.set(outer)
 
 
 def _on_one_core(job: Callable[[], T]) -> T:

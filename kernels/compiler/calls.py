@@ -30,6 +30,7 @@ from .words import (
 )
 
 LINKER = "pivotcut_link"  # the symbol of the loader's function, as a Python object
+VOID = ir.VoidType()
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
@@ -41,6 +42,54 @@ def returned_type(kernel: Kernel) -> Any:
         return scalars.get(promised)
     parts = [scalars.get(part) for part in typing.get_args(promised)]
     return None if None in parts else types.BaseTuple.from_types(parts)
+
+
+def _raiser(module: ir.Module) -> ir.Function:
+    """A pending call that raises the exception which it is given, and lets go of it."""
+    raiser = ir.Function(module, ir.FunctionType(STATUS, [POINTER]), "raise_deferred")
+    raiser.linkage = "linkonce_odr"
+    code, (error,) = ir.IRBuilder(raiser.append_basic_block()), raiser.args
+    kind = call_symbol(code, "PyObject_Type", POINTER, error)
+    call_symbol(code, "PyErr_SetObject", VOID, kind, error)
+    for each in (kind, error):
+        call_symbol(code, "Py_DecRef", VOID, each)
+    code.ret(STATUS(-1))
+    return raiser
+
+
+def _fetched_error(code: ir.IRBuilder) -> Any:
+    """Take the exception that is being raised, as one object with its traceback."""
+    places = [cgutils.alloca_once(code, POINTER) for _ in range(3)]
+    call_symbol(code, "PyErr_Fetch", VOID, *places)
+    call_symbol(code, "PyErr_NormalizeException", VOID, *places)
+    kind, error, traceback = map(code.load, places)
+    with code.if_then(cgutils.is_not_null(code, traceback)):
+        call_symbol(code, "PyException_SetTraceback", STATUS, error, traceback)
+    for each in (kind, traceback):
+        call_symbol(code, "Py_DecRef", VOID, each)
+    return error
+
+
+def _ask_loader(context: Any, code: ir.IRBuilder, request: list[Any]) -> Any:
+    """Call the loader's function, and return its answer; null if it has raised.
+
+    Python runs any signal handler that is due as soon as it is called. An exception from one must not break off a
+    kernel halfway. So the loader is asked again with that exception, which is then raised once the kernel has returned.
+    """
+    module = code.module
+    linker = ir.GlobalVariable(module, BYTE, LINKER)
+    call = ir.Function(module, ir.FunctionType(POINTER, [POINTER] * 2, var_arg=True), "PyObject_CallFunction")
+    answer = cgutils.alloca_once(code, POINTER)
+    code.store(code.call(call, [linker, context.insert_const_string(module, "LLLLL"), *request]), answer)
+    with cgutils.if_unlikely(code, cgutils.is_null(code, code.load(answer))):
+        error = _fetched_error(code)
+        code.store(code.call(call, [linker, context.insert_const_string(module, "LLLLLO"), *request, error]), answer)
+        with code.if_else(cgutils.is_null(code, code.load(answer))) as (failed, linked):
+            with failed:
+                call_symbol(code, "Py_DecRef", VOID, error)
+            with linked:
+                call_symbol(code, "Py_AddPendingCall", STATUS, _raiser(module), error)
+    return code.load(answer)
 
 
 def _finder(context: Any, module: ir.Module) -> ir.Function:
@@ -66,11 +115,10 @@ def _finder(context: Any, module: ir.Module) -> ir.Function:
         code.position_at_end(found)
         code.ret(address)
         code.position_at_end(missing)
-        held, linker = call_symbol(code, "PyGILState_Ensure", STATUS), ir.GlobalVariable(module, BYTE, LINKER)
-        call = ir.Function(module, ir.FunctionType(POINTER, [POINTER] * 2, var_arg=True), "PyObject_CallFunction")
-        answer = code.call(call, [linker, context.insert_const_string(module, "LLLLL"), first, key, *request])
-        call_symbol(code, "Py_DecRef", ir.VoidType(), answer)
-        call_symbol(code, "PyGILState_Release", ir.VoidType(), held)
+        held = call_symbol(code, "PyGILState_Ensure", STATUS)
+        answer = _ask_loader(context, code, [first, key, *request])
+        call_symbol(code, "Py_DecRef", VOID, answer)
+        call_symbol(code, "PyGILState_Release", VOID, held)
         code.cbranch(cgutils.is_null(code, answer), failed, restart)
         code.position_at_end(failed)
         code.ret(WORD(0))

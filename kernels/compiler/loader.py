@@ -155,11 +155,20 @@ def entry_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     return _variant(kernel, form_of(arguments, kernel.role == "driver")).entry
 
 
-def _link_call(first: int, key: int, description: int, length: int, tags: int) -> None:
-    """Add the variant for its tags to the list of a call in compiled code. `calls.py` makes those."""
-    module, name, arguments, count = pickle.loads(ctypes.string_at(description, length))
+def _link_call(first: int, key: int, text: int, length: int, tags: int, deferred: BaseException | None = None) -> None:
+    """Add the variant for its tags to the list of a call in compiled code. `calls.py` makes those.
+
+    `deferred` has ended a first attempt. It can wait for a variant to be loaded, but not for one to be compiled.
+    """
+    module, name, arguments, count = pickle.loads(ctypes.string_at(text, length))
     kernel = getattr(importlib.import_module(module), name)
-    body = _variant(kernel, settled(arguments, iter((ctypes.c_int64 * count).from_address(tags)[:]))).body
+    form = settled(arguments, iter((ctypes.c_int64 * count).from_address(tags)[:]))
+    if deferred is not None:
+        own_key = key_for(kernel, form)
+        is_at_hand = own_key in _variants or any(cache.stored(own_key))
+        if not is_at_hand or threading.get_ident() != threading.main_thread().ident:  # signals go to that thread alone
+            raise deferred
+    body = _variant(kernel, form).body
     with _lock:
         head = ctypes.c_int64.from_address(first)
         _keep_forever(link := (ctypes.c_int64 * 3)(key, body, head.value))

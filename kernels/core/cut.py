@@ -16,7 +16,7 @@ from .state import Given, Space, Step, Totals
 from .table import check_step, decide, do_part, is_among, parts_of
 from .team import share
 
-NODES_PER_VISIT = 8  # a step of lanes that ends within its budget is charged one visit for so many nodes
+LANE_NODES_PER_VISIT = 8  # a step of lanes that ends within its budget is charged one visit for so many nodes
 
 
 @inline
@@ -61,7 +61,7 @@ def cut(space: Space, costs: Costs, stops: int, budget: int) -> int:
             if has_unfinished_lane(space, parts):
                 work += budget
                 break
-            work += space.plan.nodes // NODES_PER_VISIT
+            work += space.plan.nodes // LANE_NODES_PER_VISIT
         elif parts:
             cursor.resumed = False
             count = min(together, threads * ((budget - work) // part_work + 1))

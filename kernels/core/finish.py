@@ -16,7 +16,7 @@ from .parts import block_range
 from .pivot import final_is_stored_zero, open_seams
 from .state import Space, Step
 
-NODES_PER_VISIT = 4  # the backward marking handles so many for the work of one visit by the pivot rule
+MARKS_PER_VISIT = 4  # the backward marking handles so many for the work of one visit by the pivot rule
 
 
 @inline
@@ -47,7 +47,7 @@ def mark(space: Space, costs: Costs, block: int, budget: int) -> None:
 @inline
 def mark_back(space: Space, costs: Costs, lane: int, budget: int) -> None:
     net = network_of(space, 1 - space.options.ties)
-    ties.mark_back(net, labels_of(space), lanes_of(space)[lane], NODES_PER_VISIT * budget)
+    ties.mark_back(net, labels_of(space), lanes_of(space)[lane], MARKS_PER_VISIT * budget)
 
 
 @inline
@@ -94,8 +94,8 @@ def price(space: Space, costs: Costs, block: int, budget: int) -> None:
 
 
 @inline
-def judge(space: Space, costs: Costs) -> int:
-    """Whether the sums prove that the labels minimise the costs."""
+def add_up(space: Space, costs: Costs) -> int:
+    """Add up the subtotals, and note whether they prove that the labels minimise the costs."""
     plan, totals, paid = space.plan, space.totals, subtotals_of(space, PAID)
     filled_high, filled_low = pricing.add_up_integers(subtotals_of(space, FILLED))
     if plan.integer:

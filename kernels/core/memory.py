@@ -29,7 +29,11 @@ from .state import Options, Plan, Space
 
 CACHE_LINE = 64
 RECORD_BYTES = 2 * CACHE_LINE  # the most that a small record may take
-AT_COST_BOUNDS, AT_PROBE, AT_DIFFUSION, AT_LANES = range(8 * CACHE_LINE, 16 * CACHE_LINE, RECORD_BYTES)
+# Memory may come from an earlier cut. CHOOSE_LAYOUT sets all from the first of these to the subtotals to zero.
+AT_COST_BOUNDS = 8 * CACHE_LINE  # after the offsets
+AT_PROBE = AT_COST_BOUNDS + RECORD_BYTES
+AT_DIFFUSION = AT_PROBE + RECORD_BYTES
+AT_LANES = AT_DIFFUSION + RECORD_BYTES
 COST_BOUNDS = np.dtype(CostBounds)
 LANE_BYTES, SCAN_BYTES, SUBTOTAL_BYTES = LANE.itemsize, BLOCK_SCAN.itemsize, SUBTOTAL.itemsize
 PAID, CHEAPER, FILLED = range(3)  # the sums that have a subtotal for each block
@@ -126,13 +130,19 @@ def subtotals_of(space: Space, which: int) -> Any:
 
 @inline
 def stale_of(space: Space) -> Column:
-    """For each block, whether a cost, a residual or an excess in it has changed since the last finish."""
+    """For each block, whether a cost, a residual or an excess in it has changed since the last finish.
+
+    A start from labels sets all. Edits, SETTLE and the level rule set those that they touch, and PRICE clears all.
+    """
     return carved(space, space.plan.at_flags, block_count(space.plan), UINT8)
 
 
 @inline
 def unsettled_of(space: Space) -> Column:
-    """For each block of nodes, whether the start has to look at it."""
+    """For each block of nodes, whether the start has to look at it.
+
+    A start from labels sets all, and one from a forest those that may have changed. The end of PIVOT clears all.
+    """
     return carved(space, space.plan.at_flags + block_count(space.plan), space.plan.node_blocks, UINT8)
 
 

@@ -107,7 +107,7 @@ FINISH = {
     # the excesses of the stale blocks → the bound's subtotals
     Step.BOUND: Row(parts.node_blocks, finish.bound, None, holds.revision_is_right, "PRICE"),
     # the labels, and the costs of the stale blocks → the totals
-    Step.PRICE: Row(parts.all_blocks, finish.price, finish.judge, holds.exact_gap_is_closed, "DONE"),
+    Step.PRICE: Row(parts.all_blocks, finish.price, finish.add_up, holds.exact_gap_is_closed, "DONE"),
 }
 # fmt: on
 VERBS = {"build": BUILD, "guess": GUESS, "start": START, "pivot": PIVOT, "finish": FINISH}

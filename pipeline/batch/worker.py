@@ -66,7 +66,7 @@ def _solve(task: BatchTask, options: Options, row: Row, stop: Callable[[], bool]
     row["read_seconds"] = time.perf_counter() - began
     job = job or Job.start(row["file"], energy, options.rule, None, mode_of(options.relax, options.improve))
     settings = RunSettings(None, options.time_limit, checkpoint=checkpoint, checkpoint_every=options.checkpoint_every)
-    return job.run(settings._replace(watcher=lambda *progress: not stop(), keep_finished=False))
+    return job.run(settings._replace(observer=lambda *progress: not stop(), keep_finished=False))
 
 
 def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row:

@@ -76,7 +76,7 @@ class EdgeMap:
     def flow_blocks(
         self, capacities: Callable[[slice, Pairs], Iterable[np.ndarray]], mirrored: bool
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """The flow by edge of a network with those capacities. It is cut to them where the thesis rule exceeds them."""
+        """The flow by edge of a network with those capacities. It is clipped where the thesis rule exceeds them."""
         shared = self.workspace.shares_slots
         net = self.net._replace(values=self.net.values.copy()) if shared else self.net
         for part, pairs, arcs in self.edge_blocks("finding flows"):

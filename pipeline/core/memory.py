@@ -37,7 +37,7 @@ def _leased(block: memoryview) -> tuple[np.ndarray, Lease]:
 
 
 def spare_memory(items: int) -> tuple[np.ndarray, Lease | None]:
-    """The spare block, or none if it is far too large for so many nodes and edges."""
+    """Take the spare block. If it is far too large for so many nodes and edges, it is freed instead."""
     try:
         block = _spare.pop().block
     except IndexError:

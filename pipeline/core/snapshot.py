@@ -214,7 +214,11 @@ def _adopt_levels(edges: EdgeMap, snapshot: Snapshot, slab: Slab) -> bool:
 
 
 def restore(snapshot: Snapshot, energy: Energy, ties: int, thesis: bool, start_label: int | None) -> Workspace:
-    """The stored labels, flow and forest go through the one start, and then get their levels back."""
+    """The stored labels, flow and forest go through the one start, and then get their levels back.
+
+    Levels that break an invariant are dropped, and the first run starts them again. Slabs are always of equal sizes, so
+    only their count is used.
+    """
     _check(snapshot, energy)
     workspace = Workspace.of(_problem(snapshot, energy), ties, thesis, start_label)
     workspace.earlier_counts = snapshot.counts.tolist()

@@ -1,7 +1,8 @@
-"""The only Python that reads or writes the state of a cut. All other code calls its verbs, and asks it for facts.
+"""The only Python that faces the state of a cut. All other code calls its verbs, and asks it for facts and views.
 
 The verbs are `build`, `guess`, `start`, `pivot` and `finish`. Each first does whatever the earlier ones have left
-undone, a slice at a time, so that Python hears Ctrl-C. A workspace must not be used by two calls at once.
+undone, a slice at a time, so that Python hears Ctrl-C. `reach_basis` is the first three together, and `advance` goes
+through all five. A workspace must not be used by two calls at once.
 """
 
 import ctypes
@@ -20,9 +21,10 @@ from ...formats.model.arrays import Number
 from ...kernels import sums
 from ...kernels.columns import BYTES
 from ...kernels.compiler.jit import UINT8, Choice, Column, dtype_of
+from ...kernels.core import cut as kernels
 from ...kernels.core import memory as places
 from ...kernels.core.build import rounding_of
-from ...kernels.core.cut import cut, start_from_forest, start_from_labels, start_in_one_slab
+from ...kernels.core.cut import cut
 from ...kernels.core.finish import bound_totals, sum_gap, sum_seams
 from ...kernels.core.state import Cursor, Options, Plan, Space, Step, Totals
 from ...kernels.core.table import BUILD, FINISH, GUESS, START, step_set
@@ -39,6 +41,7 @@ from .problem import Problem, costs_of, make_tuple
 
 SLICE_WORK = 400_000  # nodes that the pivot rule visits in one slice: some tens of milliseconds
 ITEMS_PER_THREAD = 120_000  # nodes and edges; starting a thread costs as much as solving a few thousand
+ITEMS_PER_CHANGE = 4  # an edited node brings about as much work as so many nodes and edges of a cold cut
 NO_TICKETS, NO_TRACE = np.empty(0, np.int64), np.empty(0, TRACED_PIVOT)
 COUNTED = ("root_steps", "edge_steps", "recolorings")
 
@@ -106,7 +109,7 @@ class Workspace:
         self.totals = totals = Totals()  # what the finish has found
         self._space = make_tuple(Space, (options, plan, cursor, totals, TUNING, memory, NO_TICKETS, NO_TRACE))
         self._views: tuple[Network, Network] | None = None
-        self._lease = lease  # set after those two, so that it outlasts them when this object goes
+        self._lease = lease  # it has to outlast the views above, and attributes go in the order of their making
 
     @classmethod
     def of(cls, problem: Problem, ties: int = 0, thesis: bool = False, start_label: int | None = None) -> Self:
@@ -129,6 +132,8 @@ class Workspace:
 
     def _grow(self) -> None:
         plan, old = self._plan, self._space.memory
+        if plan.needed_bytes <= old.size:
+            return
         require_memory(plan.needed_bytes, "a solve of {:,} nodes", plan.nodes)
         memory, lease = new_memory(plan.needed_bytes)
         memory[: plan.kept_bytes] = old[: plan.kept_bytes]
@@ -136,8 +141,7 @@ class Workspace:
 
     def drive(self, driver: Callable[..., Any], threads: int, *arguments: Any, trace: np.ndarray = NO_TRACE) -> Any:
         """Call a driver for one slice, with the space, the arguments and a budget. Helpers share its steps."""
-        if self._plan.needed_bytes > self._space.memory.size:
-            self._grow()
+        self._grow()
         space = self._space if trace is NO_TRACE else self._space._replace(trace=trace)
         if threads == 1 or not space.memory.size:
             return driver(space, *arguments, SLICE_WORK)
@@ -168,7 +172,7 @@ class Workspace:
             if spent:
                 progress.report("diffusing" if cursor.step == Step.DIFFUSE else phase, 0, 1)
                 reported = True
-            if cursor.step == Step.DIFFUSE and not patient():
+            if cursor.step in GUESS and not patient():
                 self.stop_diffusion()
         if reported:
             progress.report(phase, 1, 1)
@@ -220,27 +224,26 @@ class Workspace:
     def stop_diffusion(self) -> None:
         self._options.stops_diffusion = True
 
-    def _call_start(self, driver: Callable[..., None], *arguments: int) -> None:
-        self._cursor.torn = True
-        driver(self._space, *arguments)
-        self._cursor.torn = False
-
     def start_from_labels(self, label: int, labels: np.ndarray | None = None, slabs: int = 1) -> None:
-        """Begin a start from the flow in the network. Each node becomes a root, with `labels` or else with `label`."""
+        """Begin a start from the flow in the network, with `labels` or else with `label` for all.
+
+        It pauses with every node a root, so that the caller may add a flow and a forest. `label` is worked on first.
+        """
         if labels is not None:
             self.labels[:] = labels
-        self._call_start(start_from_labels, label, labels is not None, slabs)
+        kernels.start_from_labels(self._space, label, labels is not None, slabs)
         self._run_to(step_set(Step.SATURATE, Step.OPEN), "starting")
 
     def start_from_forest(self, is_feasible: bool, changed: np.ndarray | None = None) -> None:
         """Begin a start from the flow and the forest in the network, perhaps after some nodes have `changed`.
 
-        The forest `is_feasible` if each arc from label 0 to label 1 is known to be full.
+        The forest `is_feasible` if each arc from label 0 to label 1 is known to be full. No step is taken yet.
         """
         if changed is not None:
             self.stale[changed // BLOCK] = True
-            self._options.threads = min(self._plan.lane_count, threads_for(4 * changed.size))  # few need no helper
-        self._call_start(start_from_forest, is_feasible)
+            threads = threads_for(ITEMS_PER_CHANGE * changed.size)  # until the next edit
+            self._options.threads = min(self._plan.lane_count, threads)
+        kernels.start_from_forest(self._space, is_feasible)
 
     def start(self) -> None:
         """Complete the start that has been begun, or else the one that the guess begins."""
@@ -249,12 +252,12 @@ class Workspace:
             self._run_to(_AT_BASIS, "starting")
 
     def reach_basis(self, single_slab: bool = False, patient: Callable[[], bool] = _always) -> None:
-        """Go on to a basis that has an active node or is optimal. Unless `single_slab`, there may be one a slab."""
+        """Go on to a basis that has an active node or is optimal. Unless `single_slab`, each slab may have its own."""
         self._options.single_slab |= single_slab
         while not (self.is_optimal or (self._cursor.step in _PIVOTING and self.active)):
             self._run_to(_AT_BASIS, "building", patient)
         if single_slab and self._cursor.slabs > 1:
-            self._call_start(start_in_one_slab)
+            kernels.start_in_one_slab(self._space)
             self.reach_basis()
 
     def pivot(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE) -> None:
@@ -280,7 +283,10 @@ class Workspace:
         self.earlier_counts = (0, 0, 0)
 
     def admit(self, max_excess: float = 0, max_width: float = 0, max_degree: int = 0) -> bool:
-        """Raise the bounds on the costs, and say if the integers still hold them. A degree implies repeats."""
+        """Raise the bounds on the costs, and return whether the network's integers still hold them.
+
+        A `max_degree` is for a lattice whose pairs may now be repeated, and they are treated so from then on.
+        """
         bounds = self._cost_bounds
         bounds.max_excess = max(bounds.max_excess, max_excess)
         bounds.max_width = max(bounds.max_width, max_width)
@@ -297,6 +303,7 @@ class Workspace:
         other = self.successor(self.problem)
         ctypes.pointer(other._plan)[0] = self._plan
         ctypes.pointer(other._cursor)[0] = self._cursor
+        other._options.threads = self._options.threads
         other._plan.kept_bytes = 0
         other._grow()
         other._space.memory[: self._plan.at_level] = self._space.memory[: self._plan.at_level]

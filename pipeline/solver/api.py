@@ -23,8 +23,9 @@ from .settings import PathLike, Row, RunSettings, checked_options
 class Solver:
     """Minimises an energy by the simplex method, in as many runs as the caller likes.
 
-    Calls from several threads take turns, between two slices of a run too. A second `run` during a run, or a call from
-    a signal handler that has interrupted another call, raises an `InputError` and changes nothing.
+    Calls from several threads take turns, between two slices of a run too. These raise an `InputError` and change
+    nothing: a call from a signal handler that has interrupted another call; a second `run` during a run; and `save`,
+    `basis` or pickling during a run, once an edit is waiting for its end.
 
     Parameters
     ----------
@@ -194,7 +195,7 @@ class Solver:
         Raises
         ------
         InputError
-            If it cannot be written, or another run is writing it.
+            If it cannot be written, another run is writing it, or the solver cannot take the call now; see `Solver`.
 
         Examples
         --------

@@ -82,6 +82,10 @@ class Columns:
         self.energy = energy
         self.own: dict[str, list[np.ndarray]] = {}
 
+    def share(self) -> None:
+        """Someone else is about to hold the energy, so the next edit has to copy the columns that it changes."""
+        self.own = {}
+
     def _writable(self, edit: Edit) -> list[np.ndarray]:
         """The columns that an edit changes, copied if they are shared or if its costs do not fit them."""
         energy, general = self.energy, edit.item == EDGE and not edit.is_normal

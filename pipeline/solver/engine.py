@@ -4,7 +4,7 @@ import math
 import time
 import weakref
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self
 
 from ...formats.errors import BusyError
 from ...formats.host.cores import limited_cores
@@ -16,7 +16,7 @@ from ..core.problem import prepare
 from ..core.workspace import Workspace
 from .edits import Edit, edited, merged
 from .ledger import Ledger
-from .optimum import Verdict
+from .optimum import Verdict, judge
 from .owner import Owner
 from .result import Proof, Result, proof_of
 from .run import Run
@@ -26,13 +26,12 @@ from .warm_start import WarmStart, is_local
 if TYPE_CHECKING:
     from ...formats.stored.checkpoint import Checkpoint
 
-T = TypeVar("T")
-
 
 class Engine:
     """`run` takes the workspace for itself. Whoever calls another method that uses it does so through `hold`.
 
-    An exception may come at any point. The ledger is always right, so whatever is left half done starts cold.
+    The ledger has the energy with all edits, and the workspace may lag behind it. Ctrl-C or a MemoryError may come at
+    any call. The ledger is always right, so whatever is left half done starts cold from it.
     """
 
     relaxed: Energy | None = None  # the energy whose doubling this solves, if it does
@@ -50,7 +49,8 @@ class Engine:
         self.options = options
         self.threads = threads
         self.seconds = seconds
-        self.owner = Owner()
+        self.owner = Owner(threads)
+        self.hold = self.owner.hold
         self.ledger = Ledger(workspace.problem.energy)
         self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results that an edit concerns
         self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them that the next pivot concerns
@@ -92,10 +92,6 @@ class Engine:
         """The workspace's, which lacks the edits that wait."""
         return self.workspace.problem.energy
 
-    def hold(self, work: Callable[..., T], *arguments: Any) -> T:
-        with limited_cores(self.threads):
-            return self.owner.hold(work, *arguments)
-
     def shown(self, value: Any) -> Any:
         """An objective or a bound as the user knows it."""
         return value if self.relaxed is None else value / 2 + self.relaxed.constant
@@ -133,7 +129,7 @@ class Engine:
         if not self._is_half_edited and is_local(workspace, ledger.pending, edit):
             ledger.pending.append(edit)
             return
-        ledger.columns.own = {}  # the new energy shares them
+        ledger.columns.share()  # the new energy shares them
         problem = prepare(edited(ledger.columns.energy, [*merged(ledger.pending), edit]))
         self.ledger, self._upcoming = Ledger(problem.energy), workspace.successor(problem)
 
@@ -205,7 +201,7 @@ class Engine:
         from ..core import snapshot
 
         workspace = self.at_basis(single_slab=False)
-        status = "optimal" if workspace.is_optimal else "stopped"
+        status = "optimal" if workspace.is_done and judge(workspace).proved else "stopped"
         seconds = time.perf_counter() - self.current_run.epoch if self.current_run else self.seconds
         basis, options = snapshot.take(workspace), self.options._asdict()
         return Checkpoint(self.relaxed or self.energy, basis, options, seconds, self.best_bound, status)
@@ -220,7 +216,7 @@ class Engine:
 
     def _reduced(self) -> tuple[Any, ...]:
         self.take_in_edits()
-        self.ledger.columns.own = {}  # a copy may share them
+        self.ledger.columns.share()  # a copy may share them
         options = self.options
         if not self.workspace.is_begun:
             return Engine.of, (self.energy, options.rule, self.threads, options.ties, options.start_label)

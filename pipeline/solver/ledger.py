@@ -53,7 +53,7 @@ class Ledger:
         """With all edits, for someone who may keep it."""
         pending = self.pending
         if self._shown is None or self._shown[0] is not pending or self._shown[1] != len(pending):
-            self.columns.own = {}
+            self.columns.share()
             self._shown = pending, len(pending), edited(self.columns.energy, merged(pending))
         return self._shown[2]
 
@@ -62,7 +62,7 @@ class Ledger:
         last = max(self._dropped, default=-1)
         while self.undoing and self.first_number <= last:
             if version := self.undoing[0][0]():
-                self.columns.own = {}
+                self.columns.share()
                 version.source = version.energy()
             del self.undoing[0]
             self.first_number += 1

@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
     energy: Number
     bound: Number
     tolerance: float = 0.0  # the gap that is allowed
-    cut: float = 0.0  # what the labels cost in the normal form, above its nodes' cheaper costs: a bound on the flow
+    flow_bound: float = 0.0  # what the labels cost in the normal form, above its nodes' cheaper costs
     error: float = 0.0
 
 
@@ -45,15 +45,16 @@ def _priced_again(workspace: Workspace) -> Verdict:
     if not (energy.is_integer or math.isfinite(cheaper[2])):
         raise overflow_error()
     floor, flow = sums.value(cheaper, form.shift), workspace.unit * filled
-    cut = sums.value(paid) - floor
+    cut_cost = sums.value(paid) - floor
     value = energy.sum_costs(workspace.labels) if form.repaired else sums.value(paid, energy.constant)
     if energy.is_integer:
-        if cut < flow or (cut > flow and workspace.layout.rounding.exact):
+        if cut_cost < flow or (cut_cost > flow and workspace.layout.rounding.exact):
             raise RuntimeError("the basis and its flow disagree; was an array changed while the solver used it?")
-        return Verdict(cut == flow, value, value - (cut - flow), 0.0, float(cut))
+        return Verdict(cut_cost == flow, value, value - (cut_cost - flow), 0.0, float(cut_cost))
     error = error_bound(paid[2], form.moved + cheaper[2], flow, relative_error(workspace))
     bound = min(value, sums.value(paid, energy.constant), floor + flow + energy.constant)
-    return Verdict(is_proved(cut - flow, error, paid[2]), value, bound, TOLERANCE * paid[2], cut + error, error)
+    proved = is_proved(cut_cost - flow, error, paid[2])
+    return Verdict(proved, value, bound, TOLERANCE * paid[2], cut_cost + error, error)
 
 
 def judge(workspace: Workspace) -> Verdict:
@@ -76,7 +77,7 @@ def _refined(workspace: Workspace, verdict: Verdict) -> Workspace:
     the flow so far is taken out of the energy exactly, and what is left is solved.
     """
     problem = workspace.problem
-    known = verdict.cut if verdict.cut >= 0 else math.inf
+    known = verdict.flow_bound if verdict.flow_bound >= 0 else math.inf
     if known <= problem.known_flow / 4 and not verdict.error > verdict.tolerance / 2:
         finer = workspace.successor(problem._replace(known_flow=known))
         if finer.plan().rounding != workspace.layout.rounding:

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ...formats.errors import BusyError
+from ...formats.host.cores import limited_cores
 
 T = TypeVar("T")
 HANDOVER_SECONDS = 0.001
 
 
 class Owner:
-    """A workspace is at rest, or held by one call. A run holds it for one slice at a time."""
+    """A workspace is at rest, or held by one call. A run lets go of it between two slices of pivots."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int | None) -> None:
+        self._threads = threads  # the most cores that a call may use
         self._lock = threading.RLock()
         self._is_held = False
         self._callers = 0  # that hold it or wait for it
@@ -28,7 +30,7 @@ class Owner:
             time.sleep(HANDOVER_SECONDS)  # locks are not fair, and a run would take this one again at once
         try:
             self._callers += 1
-            with self._lock:
+            with limited_cores(self._threads), self._lock:
                 if self._is_held:
                     raise BusyError(
                         "the solver is in the middle of a call, which a signal handler has interrupted; let the "

@@ -31,6 +31,10 @@ class Proof:
         self.energy = energy
         self.tolerance = tolerance
 
+    @property
+    def is_stopped(self) -> bool:
+        return self.tolerance is None
+
     def held(self, work: Callable[[], T]) -> T:
         return self.owner.hold(work) if self.owner else work()
 
@@ -47,24 +51,24 @@ class Proof:
             in_place = True
         if in_place:
             self.source = None
-        self.source = EdgeFlows.of(source) if self.tolerance is None else maximum_flow(source, in_place)
+        self.source = EdgeFlows.of(source) if self.is_stopped else maximum_flow(source, in_place)
         return self.source
 
     def before_pivots(self) -> None:
-        """Any maximum flow will do, so that one can be found again."""
+        """A stop keeps a copy of its flow. An optimum keeps nothing, since any maximum flow will do for it."""
         if isinstance(self.source, Workspace) and not self.detached:
-            self.source = self.source.copy() if self.tolerance is None else None
+            self.source = self.source.copy() if self.is_stopped else None
         self.detached = True
 
     def before_edit(self) -> None:
-        if self.tolerance is None:
+        if self.is_stopped:
             self.flows()
         if isinstance(self.source, EdgeFlows) and isinstance(self.source.base, np.ndarray):
             self.source = self.source._replace(base=self.source.base.copy())
         self.before_pivots()
 
     def _state(self) -> dict[str, Any]:
-        source = self.flows() if self.tolerance is None else None
+        source = self.flows() if self.is_stopped else None
         return {"source": source, "energy": self._energy(), "tolerance": self.tolerance, "detached": True}
 
     def __getstate__(self) -> dict[str, Any]:

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """It holds the workspace for one slice at a time. The callback runs in between, and so may other threads."""
+    """It lets go of the workspace between two slices of pivots. The callback runs then, and so may other threads."""
 
     recorder: "Recorder | None" = None
 
     def __init__(self, engine: "Engine", settings: RunSettings) -> None:
         self.engine = engine
-        self.hold = engine.owner.hold
+        self.hold = engine.hold
         self.began = time.perf_counter()
         self.settings = settings = settings.checked()
         self.deadline = self.began + (math.inf if settings.time_limit is None else settings.time_limit)
@@ -55,12 +55,12 @@ class Run:
 
     def _comes_to_an_end(self) -> bool:
         """Finish an optimal basis, or else look at the limits."""
-        workspace, watcher = self._at_basis(), self.settings.watcher
+        workspace, observer = self._at_basis(), self.settings.observer
         if workspace.is_optimal:
             self.engine.finish()
             return True
         pivots = workspace.pivots
-        if pivots >= self.last_pivot or (watcher and not watcher(pivots, self._shown_bounds)):
+        if pivots >= self.last_pivot or (observer and not observer(pivots, self._shown_bounds)):
             return True
         return time.perf_counter() >= self.deadline
 
@@ -88,6 +88,13 @@ class Run:
         _, verdict = minimize(self.engine.workspace, self)
         return self.hold(self.engine.result, verdict, self)
 
+    def _interrupted(self) -> Result | None:
+        """None if the workspace is torn, since the last checkpoint is then better than a new one."""
+        if self.engine.workspace.is_torn:
+            return None
+        self.engine.workspace.stop_diffusion()
+        return self.engine.result(None, self)
+
     def to_its_end(self) -> Result:
         self.hold(self._begin)
         engine, settings = self.engine, self.settings
@@ -100,9 +107,9 @@ class Run:
             try:
                 result = self._result()
             except KeyboardInterrupt:
-                if not engine.workspace.is_torn:
-                    engine.workspace.stop_diffusion()
-                    self.recorder.finish(self.hold(engine.result, None, self))
+                stopped = self.hold(self._interrupted)
+                if stopped:
+                    self.recorder.finish(stopped)
                 raise
             self.recorder.finish(result)
         return result

@@ -15,7 +15,7 @@ PathLike = str | os.PathLike[str]
 Row = dict[str, Any]
 Bounds = Callable[[], tuple[Number, Number]]  # the objective and the bound
 # Called between slices with the pivots so far, and with no bounds before the first basis. Returns whether to go on.
-Watcher = Callable[[int, Bounds | None], bool]
+Observer = Callable[[int, Bounds | None], bool]
 
 
 def require_at_least(value: Any, least: float, name: str, kind: type = numbers.Real) -> None:
@@ -54,7 +54,7 @@ class RunSettings(NamedTuple):
     callback: Callable[[Row], object] | None = None
     checkpoint: PathLike | None = None
     checkpoint_every: float = 60
-    watcher: Watcher | None = None
+    observer: Observer | None = None
     keep_finished: bool = True  # if not, the checkpoint is removed at the optimum
 
     @property
@@ -68,7 +68,7 @@ class RunSettings(NamedTuple):
 
     def patience(self, deadline: float) -> Callable[[], bool]:
         """Whether the start may still take its time."""
-        return lambda: time.perf_counter() < deadline and (self.watcher is None or self.watcher(0, None))
+        return lambda: time.perf_counter() < deadline and (self.observer is None or self.observer(0, None))
 
     def checked(self) -> Self:
         """A limit too large to count is none, and `checkpoint_every=None` saves only at the end."""

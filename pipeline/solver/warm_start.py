@@ -84,7 +84,7 @@ class WarmStart:
             ledger.take_in()
             return NormalForm(ledger.columns.energy)
         if problem.form.base_flow is None:
-            ledger.columns.own = {}  # the normal form keeps those columns
+            ledger.columns.share()  # the normal form keeps those columns
             base_flow = np.zeros(problem.normal.edge_count, np.int64 if problem.normal.is_integer else float)
             problem = problem._replace(form=problem.form._replace(base_flow=base_flow))
         self.normal = self.normal or Columns(problem.normal)

@@ -45,8 +45,8 @@ def _on_a_terminal() -> Iterator[None]:
 
 
 def _watched(energy: pivotcut.Energy, log: Path) -> None:
-    with gap_bar(lambda: False) as watcher:
-        pivotcut.Solver(energy, threads=1)._engine.run(RunSettings(log=log, watcher=watcher))
+    with gap_bar(lambda: False) as observer:
+        pivotcut.Solver(energy, threads=1)._engine.run(RunSettings(log=log, observer=observer))
 
 
 def logging(options: Namespace) -> None:

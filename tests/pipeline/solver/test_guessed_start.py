@@ -155,7 +155,7 @@ def test_a_limit_ends_the_diffusion_at_a_basis_that_can_be_saved(tmp_path, slice
     whole = Solver(energy := random_grid((60, 60), strength=150))
     wanted, heard = whole.run(), []
     slice_work(50)
-    for settings in (RunSettings(time_limit=0), RunSettings(watcher=lambda pivots, bounds: heard.append(bounds))):
+    for settings in (RunSettings(time_limit=0), RunSettings(observer=lambda pivots, bounds: heard.append(bounds))):
         stopped = (engine := Solver(energy)._engine).run(settings._replace(checkpoint=tmp_path / "run.h5"))
         assert 0 < engine.workspace.diffusion_passes < whole._engine.workspace.diffusion_passes
         assert stopped.status == "stopped" and stopped.lower_bound < wanted.energy < stopped.energy

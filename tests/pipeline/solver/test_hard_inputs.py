@@ -155,7 +155,7 @@ def test_a_long_chain_takes_linear_work(monkeypatch, shuffled, start_label):
     energy = Energy.from_capacities(source, sink, order[:-1], order[1:], [3] * 69_999, [0] * 69_999)
     slices = []
     result = Solver(energy, start_label=start_label)._engine.run(
-        RunSettings(watcher=lambda *_: slices.append(0) or len(slices) < 10)
+        RunSettings(observer=lambda *_: slices.append(0) or len(slices) < 10)
     )
     assert (result.status, result.energy) == ("optimal", 3)
 

@@ -6,16 +6,18 @@ import contextlib
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from commands import threads_fall_to
+from commands import run, threads_fall_to
 from oracles import certified, outside_minimum, random_grid, shuffled
 
 from pivotcut import Energy, InputError, Solver, expand, solve, solve_stack, sweep
+from pivotcut.pipeline.solver.settings import RunSettings
 
 ROUNDS = int(os.environ.get("PIVOTCUT_INTERRUPT_ROUNDS", 20))
 ENERGIES = {
@@ -182,3 +184,47 @@ def test_threads_that_share_a_solver_each_get_a_right_answer():
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(use, range(3)))
     assert_solves(solver, solve(solver.energy))
+
+
+def test_ctrl_c_while_a_stored_kernel_is_linked_loses_no_pivot():
+    """In a new process, where each call between kernels has still to be linked."""
+    program = """
+import numpy as np, pivotcut
+from pivotcut.kernels.compiler import loader
+energy = pivotcut.Energy.grid(np.random.default_rng(0).integers(0, 99, (40, 40, 2)), 30)
+variant, seen = loader._variant, set()
+def interrupted_once(kernel, arguments):
+    if kernel.__name__ in ("pivot", "mark_back") and (kernel, arguments) not in seen:
+        seen.add((kernel, arguments))
+        raise SystemExit(len(seen))
+    return variant(kernel, arguments)
+loader._variant, solver, codes = MEDDLE and interrupted_once or variant, pivotcut.Solver(energy), []
+while True:
+    try:
+        result = solver.run()
+        break
+    except SystemExit as ended:
+        codes.append(ended.code)
+        assert not solver._engine.workspace.is_torn
+print(result.energy, result.pivots, *codes)
+"""
+    plain, meddled = (run(f"MEDDLE = {on}{program}", command=[sys.executable, "-P", "-c"]) for on in (False, True))
+    assert meddled.out.split() == [*plain.out.split(), "1", "2", "3"], meddled.err
+
+
+def test_a_checkpoint_is_called_optimal_only_once_that_is_proved():
+    engine = Solver(Energy([[0, 5.5], [5, 0], [1e30, -1e30]], [[0, 1], [1, 2]], [[1, 3, 2, 0], [0, 1, 1, 0]]))._engine
+    while not engine.at_basis().is_optimal:
+        engine.workspace.pivot()
+    assert engine.checkpoint().status == "stopped"
+    engine.run(RunSettings())
+    assert engine.checkpoint().status == "optimal"
+
+
+def test_a_flow_keeps_to_the_solver_s_threads(monkeypatch):
+    energy, solver = random_grid((300, 300)), Solver(random_grid((300, 300)), threads=1)
+    monkeypatch.setattr("pivotcut.pipeline.core.workspace.side_by_side", None)
+    results = [solve(energy, threads=1), solver.run()]
+    solver.update_unary([0], [[0, 999]])
+    solver.run()
+    assert all(certified(energy, result) == result.energy for result in results)

@@ -62,8 +62,8 @@ def test_a_stop_on_several_cores_leaves_one_run_that_goes_on(four_cores, slice_w
     slice_work(1)
     energy, threads = make(0), _thread._count()
     running, value = Solver(energy), outside_minimum(energy)[0]
-    watcher = lambda pivots, bounds: pivots < 20 and (not bounds or bounds()[1] <= value)  # noqa: E731
-    stopped = running._engine.run(RunSettings(watcher=watcher))
+    observer = lambda pivots, bounds: pivots < 20 and (not bounds or bounds()[1] <= value)  # noqa: E731
+    stopped = running._engine.run(RunSettings(observer=observer))
     assert stopped.pivots >= 20 and threads_fall_to(threads)
     assert stopped.lower_bound <= value <= stopped.energy
     slice_work(10_000)
@@ -128,7 +128,7 @@ def test_a_run_saved_on_some_threads_resumes_on_others(
 def test_stopped_slabs_give_a_flow_a_basis_and_a_warm_edit(four_cores, slice_work):
     slice_work(50)
     running = Solver(energy := torus(0))
-    stopped = running._engine.run(RunSettings(watcher=lambda pivots, bounds: not pivots))
+    stopped = running._engine.run(RunSettings(observer=lambda pivots, bounds: not pivots))
     slabs = running._engine.workspace
     assert (slabs.slab_count, slabs.is_optimal, bounds_of(slabs)[0]) == (4, False, stopped.energy)
     running.update_unary([0], [[0, 999]])
