@@ -92,7 +92,7 @@ CHOICES: dict[str, Any] = {
     "lattice": networks(DEGREES, (0,)),
     "swept": wide_networks((ARC_ARRAYS, *(degree for degree in DEGREES if degree <= NARROW_DEGREE), 26)),
     "for_thesis": wide_networks((ARC_ARRAYS,)),
-    "net": networks(LAYOUTS, (0,), int),  # as Python sees it
+    "net": networks(LAYOUTS, (0,), int),  # as Python and `unfixed` give it
     "values": NETWORK_NUMBERS,
     "costs": COST_NUMBERS,
     "integers": (I32, I64),
@@ -174,9 +174,9 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (level.pivot, lambda view: (view, I32, COUNTERS, 0, 0, 0)),
     (thesis.run_thesis_rule, lambda for_thesis: (for_thesis, THESIS_STATE, COUNTERS, 0, 0)),
     (thesis.sum_overloads, lambda for_thesis: (for_thesis._replace(degree=0, mirror=0),)),
-    (gap.add_misplaced, lambda stored: ((0, 0), stored, 0, 0, 0)),
-    (gap.add_open_cut, lambda lattice: ((0, 0), lattice, 0, 0, 0)),
-    (gap.holds_as_much, lambda lattice: (lattice, 0.0)),
+    (gap.add_misplaced, lambda net: ((0, 0), net, 0, 0, 0)),
+    (gap.add_open_cut, lambda net: ((0, 0), net, 0, 0, 0)),
+    (gap.holds_as_much, lambda net: (net, 0.0)),
     # Finish
     (ties.mark_forward, lambda view: (view, U8, 0, 0, 0)),
     (ties.mark_back, lambda view: (view, U8, LANE, 0)),

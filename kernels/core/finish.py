@@ -10,6 +10,7 @@ from ..costs import Costs, capacities, listed_edges, node_costs, oriented
 from ..overflow import ROUNDING
 from ..rounding import scale_of, times_power_of_two
 from ..simplex import gap, ties
+from ..simplex.layouts import unfixed
 from .build import slots_from
 from .memory import CHEAPER, FILLED, PAID, labels_of, lanes_of, network_of, stale_of, stored_network, subtotals_of
 from .parts import block_range
@@ -122,11 +123,12 @@ def add_up(space: Space, costs: Costs) -> int:
 @driver
 def sum_gap(space: Space, costs: Costs, first_block: int, stop_block: int) -> tuple[int, int]:
     """At any basis: renew some blocks' subtotals of the bound, and return a wide total of their misplaced excess."""
+    net = unfixed(stored_network(space))
     total = (0, 0)
     for block in range(first_block, stop_block):
         sum_bound(space, costs, block)
         start, stop = block_range(block, space.plan.nodes)
-        total = gap.add_misplaced(total, stored_network(space), final_is_stored_zero(space), start, stop)
+        total = gap.add_misplaced(total, net, final_is_stored_zero(space), start, stop)
     return total
 
 

@@ -7,7 +7,7 @@ from ..costs import Costs
 from ..overflow import INT64_MAX
 from ..simplex import gap, level, thesis
 from ..simplex.counters import BLOCK, Counters
-from ..simplex.layouts import NONE
+from ..simplex.layouts import NONE, unfixed
 from .memory import buckets_of, lanes_of, slab_of, stale_of, stored_network, thesis_state_of, unsettled_of
 from .start import open_slab, start
 from .state import Given, Space, Step
@@ -34,7 +34,7 @@ def final_is_stored_zero(space: Space) -> bool:
 @inline
 def open_seams(space: Space) -> tuple[int, int]:
     """A wide total of the residuals from label 0 to label 1. A basis has those only between its slabs."""
-    net, reach = stored_network(space), space.plan.reach
+    net, reach = unfixed(stored_network(space)), space.plan.reach
     total = (0, 0)
     for slab in range(space.cursor.slabs):
         lane = lanes_of(space)[slab]
@@ -52,7 +52,7 @@ def join_slabs(space: Space) -> int:
     """
     plan, unsettled = space.plan, viewed(unsettled_of(space), BYTES)
     high, low = open_seams(space)
-    if not gap.holds_as_much(stored_network(space), high * 2.0**32 + low):
+    if not gap.holds_as_much(unfixed(stored_network(space)), high * 2.0**32 + low):
         return start(space, Given.ONE_LABEL, 1)
     for slab in range(space.cursor.slabs):
         seam = lanes_of(space)[slab].start

@@ -13,6 +13,7 @@ from ..pricing import add_up_integers
 from ..rounding import fits, scale_of
 from ..simplex import invariants
 from ..simplex.counters import BLOCK
+from ..simplex.layouts import unfixed
 from .build import rounding_of
 from .guess import short_lattice_of
 from .memory import (
@@ -73,7 +74,7 @@ def labels_are_binary(space: Space, costs: Costs) -> None:
 def flow_is_kept(space: Space, given: Costs) -> None:
     """No residual is negative, and the network differs from the costs by a flow. A replaced network has no costs."""
     plan, costs = space.plan, oriented(given, space.plan.mirrored)
-    found = invariants.network_checksum(stored_network(space), space.options.thesis)
+    found = invariants.network_checksum(unfixed(stored_network(space)), space.options.thesis)
     if given.cost0.size:
         edges = costs.tail, costs.head, costs.forward, costs.backward
         of_nodes = invariants.node_checksum(costs.cost0, costs.cost1, scale_of(plan.exponent, plan.node_limit))
@@ -107,7 +108,7 @@ def check_slabs(space: Space, costs: Costs, demand: int) -> None:
     flow_is_kept(space, costs)
     for slab in range(space.cursor.slabs):
         lane = lanes_of(space)[slab]
-        net = slab_of(space, space.cursor.label, lane.start, lane.stop)
+        net = unfixed(slab_of(space, space.cursor.label, lane.start, lane.stop))
         invariants.check_basis(net, demand >= FEASIBLE, demand >= SETTLED, False)
         if demand >= LEVELLED:
             invariants.check_levels(net, buckets_of(space, slab, lane.start, lane.stop), lane, part_of(net.link, 0, 0))
@@ -147,7 +148,7 @@ def label_is_done(space: Space, costs: Costs) -> None:
     elif space.cursor.step == Step.TURN:
         for slab in range(space.cursor.slabs):
             lane = lanes_of(space)[slab]
-            net = slab_of(space, 1 - space.cursor.label, lane.start, lane.stop)
+            net = unfixed(slab_of(space, 1 - space.cursor.label, lane.start, lane.stop))
             invariants.check_basis(net, True, True, False)
             invariants.check_levels(net, buckets_of(space, slab, lane.start, lane.stop), lane, part_of(net.link, 0, 0))
     else:
@@ -156,7 +157,7 @@ def label_is_done(space: Space, costs: Costs) -> None:
 
 @inline
 def basis_is_optimal(space: Space, costs: Costs) -> None:
-    invariants.check_basis(network_of(space, space.cursor.label), True, True, True)
+    invariants.check_basis(unfixed(network_of(space, space.cursor.label)), True, True, True)
     flow_is_kept(space, costs)
 
 
@@ -168,7 +169,8 @@ def bound_is_summed(space: Space, costs: Costs) -> None:
 
 @inline
 def ties_are_settled(space: Space, costs: Costs) -> None:
-    invariants.check_fewest_ones(network_of(space, 1 - space.options.ties), labels_of(space), space.options.ties)
+    net = unfixed(network_of(space, 1 - space.options.ties))
+    invariants.check_fewest_ones(net, labels_of(space), space.options.ties)
 
 
 @inline

@@ -169,6 +169,6 @@ def split_groups(
         group = groups.order[start : groups.stops[start]]
         restart_group(net, buckets, lane, group, groups.scratch)
         if groups.is_checked:
-            check_levels(fixed(net), buckets, lane, group)
+            check_levels(net, buckets, lane, group)
         lane.unfinished = True
     return start

@@ -52,6 +52,15 @@ def fixed(net: Network) -> Network:
 
 
 @inline
+def unfixed(net: Network) -> Network:
+    """A driver's network, for a kernel that is too seldom run to be worth compiling for each layout."""
+    values, parent, level, link, children, offsets, first, ends, marks, degree, mirror, start, stop = net
+    return Network(
+        values, parent, level, link, children, offsets, first, ends, marks, degree.value, mirror.value, start, stop
+    )
+
+
+@inline
 def arc_range(net: Network, node: int) -> tuple[int, int]:
     if net.degree:
         return 0, net.degree

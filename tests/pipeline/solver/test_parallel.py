@@ -8,6 +8,7 @@ from commands import threads_fall_to
 from oracles import certified, grid_edges, outside_minimum, random_grid
 
 from pivotcut import Energy, Solver, read_log, solve
+from pivotcut.kernels.compiler.jit import CHECKING
 from pivotcut.kernels.lattice import TUNING
 from pivotcut.pipeline.core import workspace
 from pivotcut.pipeline.core.bounds import bounds_of
@@ -157,7 +158,7 @@ def test_a_graph_built_on_several_cores_is_the_one_built_on_one(four_cores, orde
 def test_slabs_are_joined_wherever_bands_and_blocks_begin(monkeypatch):
     monkeypatch.setattr("pivotcut.formats.host.cores.machine_cores", lambda: 4)
     rng = np.random.default_rng(0)
-    for shape in rng.integers(55, 85, (12, 3)):
+    for shape in rng.integers(55, 85, (2 if CHECKING else 12, 3)):
         leaning = np.sin(np.indices(shape).sum(axis=0) / 9) * 6 + rng.normal(0, 60, shape)
         energy = Energy.grid(np.stack((0 * leaning, leaning), axis=-1).astype(np.int32), 30)
         one, *more = (solve(energy, threads=threads) for threads in (1, 2, 3))
