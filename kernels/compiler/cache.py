@@ -25,6 +25,11 @@ def _read(path: str) -> bytes | None:
         return None
 
 
+@functools.cache
+def _exists(path: str) -> bool:
+    return _read(path) is not None
+
+
 def _path_of(module: str) -> str:
     return os.path.join(KERNELS, *module.split(".")) + ".py"
 
@@ -35,7 +40,7 @@ def _imports(module: str, source: bytes) -> list[str]:
     for dots, relative, names in _IMPORT.findall(source):
         package = module.split(".")[: -len(dots)]
         home = ".".join(filter(None, (*package, relative.decode())))
-        is_package = not home or _read(_path_of(f"{home}.__init__")) is not None
+        is_package = not home or _exists(_path_of(f"{home}.__init__"))
         if is_package:
             imported += [f"{home}.{name}".lstrip(".") for name in re.findall(r"\w+", names.decode())]
         else:
