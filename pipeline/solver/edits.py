@@ -1,7 +1,6 @@
 """Replacing costs in an energy, at a price in proportion to the edit.
 
-An energy never changes for those who hold it. So a solver copies a column once, changes its own copy in place, and
-keeps what each change overwrote for as long as an earlier result may need it.
+An energy never changes for those who hold it. So a solver copies a column once, and changes its own copy in place.
 """
 
 from collections.abc import Iterable

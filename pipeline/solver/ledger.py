@@ -1,53 +1,37 @@
 """A solver's energy through its edits, and the earlier ones that results still stand for."""
 
-import weakref
-from collections import deque
+from typing import NamedTuple
 
-from ...formats.model import arrays
 from ...formats.model.energy import Energy
-from .edits import Columns, Edit, costs_at, edited, merged
+from .edits import Columns, Edit, edited, merged
+
+VERSION_BYTES = 1000  # of the Python objects round its edits' arrays
 
 
-class Version:
-    """An energy as it was at some time: the ledger's, and the way back from that. Later it may get its own columns."""
+class Version(NamedTuple):
+    """An energy as it was at some time: the edits that led to it from an energy that nobody changes."""
 
-    def __init__(self, ledger: "Ledger") -> None:
-        self.source: Ledger | Energy = ledger
-        self.number = ledger.first_number + len(ledger.undoing)
+    earlier: "Version | Energy"
+    edits: list[Edit]
+    size: int  # in bytes, of these edits and all earlier ones
 
-    def energy(self) -> Energy:
-        """One that is safe to use until the solver's next run."""
-        if isinstance(ledger := self.source, Energy):
-            return ledger
-        undoing = list(ledger.undoing)[self.number - ledger.first_number :]
-        return edited(ledger.columns.energy, merged([edit for _, edits in reversed(undoing) for edit in edits]))
+
+def energy_of(version: Version | Energy) -> Energy:
+    newest_first: list[Edit] = []
+    while isinstance(version, Version):
+        newest_first += version.edits
+        version = version.earlier
+    return edited(version, merged(newest_first[::-1]))
 
 
 class Ledger:
-    """An edit waits in `pending`, so that making it is one step, until a run takes it in.
-
-    The way back is kept only through versions that results hold, so a kept result never keeps later edits alive.
-    """
+    """An edit waits in `pending`, so that making it is one step, until a run takes it in."""
 
     def __init__(self, energy: Energy) -> None:
         self.columns = Columns(energy)
         self.pending: list[Edit] = []
-        self.undoing: deque[tuple[weakref.ref[Version], list[Edit]]] = deque()  # each leads back to its version
-        self.first_number = 0  # of the version at the start of that
-        self._dropped: list[int] = []  # the numbers of versions that no result holds any more
-        self._current = self._watched(Version(self))
+        self.version = Version(energy, [], 0)  # without the pending edits
         self._shown: tuple[list[Edit], int, Energy] | None = None
-
-    def _watched(self, version: Version) -> weakref.ref[Version]:
-        return weakref.ref(version, lambda _, note=self._dropped.append, number=version.number: note(number))  # type: ignore[misc]
-
-    def version(self) -> Version:
-        """Of the energy without its pending edits."""
-        number = self.first_number + len(self.undoing)
-        if (version := self._current()) is None or version.number != number:
-            self._dropped[:] = [each for each in self._dropped if each < number]
-            self._current = self._watched(version := Version(self))
-        return version
 
     def energy(self) -> Energy:
         """With all edits, for someone who may keep it."""
@@ -57,25 +41,20 @@ class Ledger:
             self._shown = pending, len(pending), edited(self.columns.energy, merged(pending))
         return self._shown[2]
 
-    def _forget(self) -> None:
-        """Up to the last version that was dropped. Those before it that are still held get their own columns."""
-        last = max(self._dropped, default=-1)
-        while self.undoing and self.first_number <= last:
-            if version := self.undoing[0][0]():
-                self.columns.share()
-                version.source = version.energy()
-            del self.undoing[0]
-            self.first_number += 1
-        self._dropped[:] = [number for number in self._dropped if number > last]
-
     def take_in(self) -> None:
-        """Doing this again after an interruption is harmless."""
-        edits, version = merged(self.pending), self.version()
-        undo = [edit._replace(costs=costs_at(self.columns.energy, *edit[:2])) for edit in edits]
-        undo = [edit._replace(span=arrays.cost_range([edit.costs], edit.item)) for edit in undo]
-        self.undoing.append((self._current, undo))
-        del version
+        """Doing this again after an interruption is harmless.
+
+        Once the edits take a byte for each node and edge, they have paid for a copy of the columns, and are forgotten.
+        """
+        edits = merged(self.pending)
         for edit in edits:
             self.columns.apply(edit)
-        self.pending, self._shown = [], None
-        self._forget()
+        energy = self.columns.energy
+        size = self.version.size + VERSION_BYTES + sum(edit.ids.nbytes + edit.costs.nbytes for edit in edits)
+        if size < energy.node_count + energy.edge_count:
+            self.version = Version(self.version, edits, size)
+        else:
+            self.columns.share()
+            self.version = Version(energy, [], 0)
+        self.pending = []
+        self._shown = None

@@ -12,7 +12,7 @@ from ...formats.model.lazy import cached_property
 from ..core.edge_flows import EdgeFlows, maximum_flow
 from ..core.problem import prepare
 from ..core.workspace import Workspace
-from .ledger import Version
+from .ledger import Version, energy_of
 from .optimum import minimize
 from .owner import Owner
 
@@ -38,16 +38,13 @@ class Proof:
     def held(self, work: Callable[[], T]) -> T:
         return self.owner.hold(work) if self.owner else work()
 
-    def _energy(self) -> Energy:
-        return self.energy if isinstance(self.energy, Energy) else self.energy.energy()
-
     def flows(self, in_place: bool = False) -> EdgeFlows:
         """`in_place` saves memory, and is for a solver that will not be used again."""
         source = self.source
         if isinstance(source, EdgeFlows):
             return source
         if source is None:
-            source, _ = minimize(Workspace.of(prepare(self._energy())))
+            source, _ = minimize(Workspace.of(prepare(energy_of(self.energy))))
             in_place = True
         if in_place:
             self.source = None
@@ -69,7 +66,7 @@ class Proof:
 
     def _state(self) -> dict[str, Any]:
         source = self.flows() if self.is_stopped else None
-        return {"source": source, "energy": self._energy(), "tolerance": self.tolerance, "detached": True}
+        return {"source": source, "energy": energy_of(self.energy), "tolerance": self.tolerance, "detached": True}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.held(self._state)

@@ -39,7 +39,7 @@ class Run:
         if engine.current_run:
             raise BusyError("the solver is running already; call run again once that run has ended")
         engine.take_in_edits()
-        self.version = engine.ledger.version()
+        self.version = engine.ledger.version
         self.epoch = self.began - engine.seconds  # when the solve would have begun, had it never rested
         engine.current_run = self
         log = None if settings.log is None else str(absolute(settings.log))

@@ -1,4 +1,5 @@
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -170,14 +171,17 @@ def test_an_edit_changes_neither_the_input_nor_an_earlier_result():
     assert certified(energy, first) == first.energy
 
 
-def test_a_kept_result_keeps_no_later_edit_alive():
-    rng, solver = np.random.default_rng(5), Solver(energy := random_grid((6, 6)))
+@pytest.mark.parametrize("side", [6, 90])
+def test_kept_results_have_their_own_flows_and_keep_few_edits_alive(side):
+    rng, solver = np.random.default_rng(5), Solver(energy := random_grid((side, side)))
     kept = [(energy, solver.run())]
+    edits = []
     for step in range(200):
         solver.update_unary([step % 36], rng.integers(0, 99, 2))
         solver.update_pairwise([step % 60], [0, step, step, 0])
+        edits.append(weakref.ref(solver._engine.ledger.pending[0].costs))
         result = solver.run()
-        if step % 70 < 2:
+        if step in (3, 4, 150):
             kept.append((pickle.loads(pickle.dumps(solver._engine.energy)), result))
-        assert len(solver._engine.ledger.undoing) <= 4
+    assert sum(edit() is not None for edit in edits) < 60
     assert all(certified(then, result) == result.energy == solve(then).energy for then, result in kept)
