@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
 import pivotcut
 
@@ -46,9 +47,7 @@ for path in sys.stdin:
 Rival = Callable[[Path], tuple[float, str]]
 
 
-@contextlib.contextmanager
-def _without(constant: str | None, folder: Path) -> Iterator[Rival]:
-    """A process that solves with its own copy of the package."""
+def _copy_without(constant: str | None, folder: Path) -> Path:
     unwanted = shutil.ignore_patterns(".*", "tests", "docs", "scripts", "examples")
     package = shutil.copytree(Path(pivotcut.__file__).parent, folder / "pivotcut", ignore=unwanted)
     if constant:
@@ -56,6 +55,18 @@ def _without(constant: str | None, folder: Path) -> Iterator[Rival]:
         text, count = re.subn(rf"\b({constant} ?= ?)\d[\d_.]*( << \d+)?", rf"\g<1>{value}", file.read_text())
         require(count == 1, f"{constant} is not defined in {file.name}")
         file.write_text(text)
+    return folder
+
+
+def _stored(network: instances.Network, path: Path) -> Path:
+    for place, column in enumerate(network):
+        np.save(f"{path}.{place}.npy", column)
+    return path
+
+
+@contextlib.contextmanager
+def _rival(folder: Path) -> Iterator[Rival]:
+    """A process that solves with the copy of the package in a folder."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, **pipes) as server:
 
@@ -67,10 +78,8 @@ def _without(constant: str | None, folder: Path) -> Iterator[Rival]:
         yield solve
 
 
-def _log_seconds(rivals: list[Rival], network: instances.Network, path: Path, repeats: int) -> np.ndarray:
+def _log_seconds(rivals: list[Rival], path: Path, repeats: int) -> np.ndarray:
     """The logarithm of each rival's median time. Each round has another order."""
-    for place, column in enumerate(network):
-        np.save(f"{path}.{place}.npy", column)
     require(len({solve(path)[1] for solve in rivals}) == 1, "the values differ")
     rng, seconds = np.random.default_rng(0), np.empty((repeats, len(rivals)))
     for times in seconds:
@@ -84,11 +93,16 @@ def constants(options: Namespace) -> None:
     known = held_out.CASES | real_instances.CASES | instances.CASES | instances.OTHERS
     cases, names = options.cases or list(held_out.CASES), options.constants or list(CONSTANTS)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
+        paths = [_stored(known[case](), Path(scratch, case)) for case in cases]
         copies = enumerate([None] * CONTROLS + names)
-        rivals = [stack.enter_context(_without(name, Path(scratch, str(place)))) for place, name in copies]
-        found = np.array(
-            [_log_seconds(rivals, known[case](), Path(scratch, "case"), options.repeats) for case in cases]
-        )
+        folders = [_copy_without(name, Path(scratch, str(place))) for place, name in copies]
+        # A process that has compiled holds on to the compiler's memory, so each copy's kernels are stored first.
+        for folder in tqdm(folders, "compiling", leave=False):
+            with _rival(folder) as solve:
+                for path in paths:
+                    solve(path)
+        rivals = [stack.enter_context(_rival(folder)) for folder in folders]
+        found = np.array([_log_seconds(rivals, path, options.repeats) for path in tqdm(paths, "racing", leave=False)])
     controls = found[:, :CONTROLS]
     losses = found[:, CONTROLS:] - controls.mean(axis=1, keepdims=True)
     # One copy differs from the controls' mean by this variance on a case, and the cases are independent.
