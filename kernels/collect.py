@@ -47,10 +47,11 @@ def span_of(values: Any) -> tuple[float, float]:
 def add_modest_terminals(held: Any, ids: Any, source: Any, sink: Any, nodes: int, limit: float) -> tuple[float, float]:
     """Returns bounds on what a node gains. If an id or a size asks for care, it adds nothing, and they are NaN."""
     least, greatest, counts_up = span_of_ids(ids)
-    (low, high), (other_low, other_high), repeats = span_of(source), span_of(sink), 1 if counts_up else ids.size
-    if not (
-        0 <= least <= greatest < nodes and -limit < low and -limit < other_low and high < limit and other_high < limit
-    ):
+    low, high = span_of(source)
+    other_low, other_high = span_of(sink)
+    repeats = 1 if counts_up else ids.size
+    are_modest = -limit < low and -limit < other_low and high < limit and other_high < limit
+    if not (0 <= least <= greatest < nodes and are_modest):
         return np.nan, np.nan
     add_terminals(held, ids, source, sink)
     return repeats * min(low, other_low), repeats * max(high, other_high)
@@ -59,16 +60,15 @@ def add_modest_terminals(held: Any, ids: Any, source: Any, sink: Any, nodes: int
 @kernel
 def copy_edges(given: tuple[Any, Any, Any, Any], nodes: int, ends: np.ndarray, capacities: np.ndarray) -> int:
     """Into two rows each, with those left out that make no edge. Returns their count, or -1 if one asks for care."""
-    (tail, head, forward, backward), size, count, plain = given, ends.size // 2, 0, True
+    tail, head, forward, backward = given
+    size = ends.size // 2
+    count = 0
+    plain = True
     for edge in range(size):
         u, v = wide(tail[at(edge)]), wide(head[at(edge)])
         onward, back = forward[at(edge)], backward[at(edge)]
-        ends[at(count)], ends[at(size + count)], capacities[at(count)], capacities[at(size + count)] = (
-            u,
-            v,
-            onward,
-            back,
-        )
+        ends[at(count)], ends[at(size + count)] = u, v
+        capacities[at(count)], capacities[at(size + count)] = onward, back
         plain &= (max(at(u + 1), at(v + 1)) <= at(nodes)) & (onward >= 0) & (back >= 0)
         count += (u != v) & (u != NO_NODE) & (v != NO_NODE)
     return count if plain else -1

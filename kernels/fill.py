@@ -87,8 +87,6 @@ def fill_arcs(values: np.ndarray, ends: np.ndarray, cursors: np.ndarray, edges: 
             cursors[at(u)], cursors[at(v)] = there + step, back + step
             ends[at(2 * there)], ends[at(2 * there + 1)] = v, back
             ends[at(2 * back)], ends[at(2 * back + 1)] = u, there
-            values[at(there)], values[at(back)] = (
-                in_units(forward[at(edge)], scale),
-                in_units(backward[at(edge)], scale),
-            )
+            values[at(there)] = in_units(forward[at(edge)], scale)
+            values[at(back)] = in_units(backward[at(edge)], scale)
         edge += step

@@ -100,7 +100,11 @@ CHOICES: dict[str, Any] = {
     "ids": (I32, I64),
     "compact": (I8, U8, I16, U16, I32, I64),
 }
-LANE, SCALE, PAID, BLOCK, MOVE = Lane(), Scale(0, 0, 0.0, 0.0), pricing.Subtotal(), scan.BlockScan(), move.Move()
+LANE = Lane()
+SCALE = Scale(0, 0, 0.0, 0.0)
+PAID = pricing.Subtotal()
+BLOCK = scan.BlockScan()
+MOVE = move.Move()
 TRACE = np.empty(0, TRACED_PIVOT)
 COUNTERS = Counters(LANE, U8, TRACE)
 SPACE = Space(Options(), Plan(), Cursor(), Totals(), TUNING, U8, I64, TRACE)

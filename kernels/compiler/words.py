@@ -12,7 +12,10 @@ from numba.np.numpy_support import as_dtype
 from .forms import ANY_ARRAY, ANY_FIXED, COLUMN, FLOAT, INT, Form
 from .jit import Choice, Column
 
-BYTE, STATUS, WORD, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
+BYTE = ir.IntType(8)
+STATUS = ir.IntType(32)
+WORD = ir.IntType(64)
+DOUBLE = ir.DoubleType()
 POINTER = BYTE.as_pointer()
 BODY = ir.FunctionType(STATUS, [WORD.as_pointer()] * 2)  # from arguments to results; returns whether it failed
 COLUMN_TYPE = types.NamedUniTuple(types.int64, 3, Column)

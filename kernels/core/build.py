@@ -48,7 +48,9 @@ def rounding_of(plan: Plan) -> Rounding:
 
 @inline
 def choose_numbers(space: Space) -> int:
-    plan, options, bounds = space.plan, space.options, cost_bounds_of(space)
+    plan = space.plan
+    options = space.options
+    bounds = cost_bounds_of(space)
     rounding = Rounding(0, 1, options.exponent, options.node_limit, options.edge_limit)
     if not (options.has_rounding and fits(rounding, bounds)):
         loads_gathered = 1 + plan.nodes if options.thesis else 1  # that rule's flows can reach the sum of all costs
@@ -250,7 +252,9 @@ def after_nodes(space: Space, costs: Costs) -> int:
 @inline
 def fill_lattice_edges(space: Space, costs: Costs, number: int, budget: int) -> None:
     """Each lane writes to nodes of its own, so repeated pairs add up without a race."""
-    plan, lane, values = space.plan, lanes_of(space)[number], stored_network(space).values
+    plan = space.plan
+    lane = lanes_of(space)[number]
+    values = stored_network(space).values
     start = plan.nodes * number // space.options.threads
     stop = plan.nodes * (number + 1) // space.options.threads
     scale = scale_of(plan.exponent, plan.edge_limit)
@@ -271,7 +275,9 @@ def fill_lattice_edges(space: Space, costs: Costs, number: int, budget: int) -> 
 
 @inline
 def fill_edges(space: Space, given: Costs, lane: int, budget: int) -> None:
-    plan, costs, net = space.plan, oriented(given, space.plan.mirrored), stored_network(space)
+    plan = space.plan
+    costs = oriented(given, space.plan.mirrored)
+    net = stored_network(space)
     if plan.degree:
         fill_lattice_edges(space, costs, lane, budget)
     else:

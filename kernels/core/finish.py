@@ -78,7 +78,9 @@ def price_planes(space: Space, costs: Costs, paid: pricing.Subtotal, start: int,
 
 @inline
 def price(space: Space, costs: Costs, block: int, budget: int) -> None:
-    plan, paid, labels = space.plan, subtotals_of(space, PAID)[block], labels_of(space)
+    plan = space.plan
+    paid = subtotals_of(space, PAID)[block]
+    labels = labels_of(space)
     if not viewed(stale_of(space), BYTES)[block]:
         return
     paid.first = paid.second = paid.size = 0.0
@@ -97,7 +99,9 @@ def price(space: Space, costs: Costs, block: int, budget: int) -> None:
 @inline
 def add_up(space: Space, costs: Costs) -> int:
     """Add up the subtotals, and note whether they prove that the labels minimise the costs."""
-    plan, totals, paid = space.plan, space.totals, subtotals_of(space, PAID)
+    plan = space.plan
+    totals = space.totals
+    paid = subtotals_of(space, PAID)
     filled_high, filled_low = pricing.add_up_integers(subtotals_of(space, FILLED))
     if plan.integer:
         totals.paid_high, totals.paid_low = pricing.add_up_integers(paid)

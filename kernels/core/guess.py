@@ -80,7 +80,9 @@ def begin_probe(space: Space, costs: Costs) -> None:
 @inline
 def probe_block(space: Space, costs: Costs, part: int, budget: int) -> None:
     """One pass goes over the blocks of edges, and a second comes back and counts the border."""
-    plan, probe, values = space.plan, probe_of(space), bottlenecks_of(space)
+    plan = space.plan
+    probe = probe_of(space)
+    values = bottlenecks_of(space)
     is_back = part >= plan.edge_blocks
     block = 2 * plan.edge_blocks - 1 - part if is_back else part
     direction = -1 if is_back else 1

@@ -28,7 +28,9 @@ def start(space: Space, given: int, slabs: int) -> int:
     The flow is in the network, and `given` says where the labels are. With a forest, only the unsettled blocks are
     looked at, so every node that has changed, or that is active, must lie in one.
     """
-    cursor, lanes, nodes = space.cursor, lanes_of(space), space.plan.nodes
+    cursor = space.cursor
+    lanes = lanes_of(space)
+    nodes = space.plan.nodes
     cursor.starts += 1
     cursor.given = given
     cursor.slabs = slabs

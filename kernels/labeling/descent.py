@@ -115,7 +115,9 @@ def begin_move(space: Space, model: Model, bounds: Bounds, state: Labels, binary
 
 @inline
 def end_move(space: Space, model: Model, state: Labels, cycle: Cycle) -> None:
-    schedule, move, integer = cycle.schedule, cycle.move, model.unary.kind < FLOATING
+    schedule = cycle.schedule
+    move = cycle.move
+    integer = model.unary.kind < FLOATING
     propose(state, move, found_labels(space), schedule.on_lattice)
     schedule.cutting = schedule.refined = False
     if not move.free:

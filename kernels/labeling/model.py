@@ -135,7 +135,9 @@ def add_to_planes(
 ) -> None:
     """Each weight that is not 0 must have its offset there."""
     for edge in range(tail.size):
-        u, v, cell = wide(tail[at(edge)]), wide(head[at(edge)]), 0
+        u = wide(tail[at(edge)])
+        v = wide(head[at(edge)])
+        cell = 0
         for plane in range(offsets.size):
             cell = plane * (planes.size // offsets.size) if offsets[plane] == abs(v - u) else cell
         planes[at(cell + min(u, v))] += weights[at(edge)]

@@ -80,7 +80,10 @@ def link_labels(state: Labels) -> None:
 
 @scalar_kernel
 def choose_free(model: Model, bounds: Bounds, state: Labels, move: Move) -> None:
-    alpha, beta, nodes, count = move.alpha, move.beta, model.nodes, 0
+    alpha = move.alpha
+    beta = move.beta
+    nodes = model.nodes
+    count = 0
     if alpha == beta:
         for node in range(nodes):
             state.free[at(count)], old = node, wide(state.labels[at(node)])

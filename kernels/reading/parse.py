@@ -131,7 +131,9 @@ def scan_records(
                         is_record = False
                         break
                     owner = (kind * table.shape[1] + field) * table.shape[2] + row
-                    value, place, count = 0, copy_token(text, token, tokens, count, owner), count + 1
+                    value = 0
+                    place = copy_token(text, token, tokens, count, owner)
+                    count += 1
                 table[at(kind), at(field), at(row)] = value
             place = skip_blanks(text, place)
             is_record = is_record and is_break(text[at(place)])
@@ -173,7 +175,9 @@ def count_digits(tokens: Tokens, count: int) -> tuple[int, int, int, int]:
     significant = max_decimals = numbers = 0
     min_decimals = INT64_MAX
     for token in range(count):
-        digits, decimals, point = 0, 0, False
+        digits = 0
+        decimals = 0
+        point = False
         for place in range(tokens.offsets[token], tokens.offsets[token + 1]):
             byte = tokens.text[at(place)]
             if (byte | LOWER_CASE) == EXPONENT:
@@ -183,6 +187,8 @@ def count_digits(tokens: Tokens, count: int) -> tuple[int, int, int, int]:
             digits, decimals = digits + (is_digit and (digits > 0 or byte != ZERO)), decimals + (is_digit and point)
             point |= byte == POINT
         if point:
-            significant, max_decimals, numbers = max(significant, digits), max(max_decimals, decimals), numbers + 1
+            significant = max(significant, digits)
+            max_decimals = max(max_decimals, decimals)
+            numbers += 1
             min_decimals = min(min_decimals, decimals)
     return significant, min_decimals, max_decimals, numbers

@@ -21,7 +21,9 @@ def gather_planes(
     offsets, forward, backward = planes
     count = last = stride = length = 0
     for edge in range(tail.size):
-        u, v, plane = wide(tail[edge]), wide(head[edge]), -1
+        u = wide(tail[edge])
+        v = wide(head[edge])
+        plane = -1
         for candidate in range(offsets.size):
             plane = candidate if offsets[candidate] == abs(v - u) else plane
         cell = min(u, v) * offsets.size + plane

@@ -28,12 +28,10 @@ def build_flips(
     for edge in range(forward.size):
         u, v = at(ends[0, edge]), at(ends[1, edge])
         now = 2 * labels[u] + labels[v]
-        a, b, c, d = (
-            tables[edge, at(now)],
-            tables[edge, at(now ^ 1)],
-            tables[edge, at(now ^ 2)],
-            tables[edge, at(now ^ 3)],
-        )
+        a = tables[edge, at(now)]
+        b = tables[edge, at(now ^ 1)]
+        c = tables[edge, at(now ^ 2)]
+        d = tables[edge, at(now ^ 3)]
         shortfall, tail_pays = max(0, (a - c) - (b - d)), ranks[u] > ranks[v]
         _, to_tail, to_head, forward[at(edge)], backward[at(edge)] = split_table(
             a + 0, b + shortfall * (not tail_pays), c + shortfall * tail_pays, d + 0

@@ -28,7 +28,10 @@ def geodesic_pass(
             _relax_row(row, distance[z - way, y], own, heights[z - way, y], lengths[0], lengths[3])
         if 0 <= y - way < height:
             _relax_row(row, distance[z, y - way], own, heights[z, y - way], lengths[1], lengths[3])
-        step, climb, ahead, behind = lengths[2], lengths[3], np.int64(row[0]), np.int64(row[width - 1])
+        step = lengths[2]
+        climb = lengths[3]
+        ahead = np.int64(row[0])
+        behind = np.int64(row[width - 1])
         for x in range(1, width):
             left, right = np.uint64(x), np.uint64(width - 1 - x)
             rise = np.int64(own[left]) - np.int64(own[np.uint64(x - 1)])

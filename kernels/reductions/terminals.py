@@ -25,7 +25,9 @@ def gather_edges(
     tail, head, forward, backward = edges
     count = 0
     for arc in range(arcs[0].size):
-        u, v, capacity = wide(arcs[0][arc]), wide(arcs[1][arc]), arcs[2][arc]
+        u = wide(arcs[0][arc])
+        v = wide(arcs[1][arc])
+        capacity = arcs[2][arc]
         if roles[at(u)] | roles[at(v)]:
             if roles[at(u)] == SOURCE and roles[at(v)] != SOURCE:
                 supplies[0, at(v)] += capacity

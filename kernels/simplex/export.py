@@ -91,20 +91,17 @@ def find_parent_edges(net: Network, first: int, tail: np.ndarray, arcs: np.ndarr
 
 
 @kernel
-def find_depths(parent: np.ndarray, depth: np.ndarray) -> bool:
-    """Fill `depth`, which holds -1, from an array of parent nodes. False if the parents form a cycle."""
+def find_depths(parent: np.ndarray, depth: np.ndarray) -> None:
+    """Fill `depth`, which holds -1, from a forest's array of parent nodes."""
     for start in range(parent.size):
         node, steps = start, 0
         while depth[node] < 0 and parent[node] != NONE:
             node, steps = parent[node], steps + 1
-            if steps > parent.size:
-                return False
         known = max(depth[node], 0)
         node = start
         for below in range(steps, -1, -1):
             depth[node] = known + below
             node = parent[node]
-    return True
 
 
 @kernel

@@ -29,7 +29,8 @@ def has_children(net: Network, node: int) -> bool:
 @inline
 def attach(net: Network, node: int, arc: int) -> None:
     """Hang a root by one of its arcs."""
-    net.parent[at(node)], parent, marks = arc, head(net, node, arc), net.marks
+    parent, marks = head(net, node, arc), net.marks
+    net.parent[at(node)] = arc
     if net.degree:
         net.children[at(parent)] |= 1 << reverse(net, arc)
         return
@@ -104,7 +105,9 @@ def append_children(net: Network, node: int, last: int) -> int:
     else:
         child = first = current_child(net, node)
         while child != NONE:
-            net.link[at(last)], last, child = child, child, wide(net.marks[mark(child, NEXT_SIBLING)])
+            net.link[at(last)] = child
+            last = child
+            child = wide(net.marks[mark(child, NEXT_SIBLING)])
             if child == first:
                 break
     net.link[at(last)] = NONE

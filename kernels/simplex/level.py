@@ -129,7 +129,9 @@ def push_up(net: Network, buckets: np.ndarray, counters: Counters, node: int, in
 def recolor(net: Network, buckets: np.ndarray, top: int) -> int:
     """Give the subtree of `top` the other label, as a tree of its own. Returns its size."""
     detach(net, top)
-    node, last, size = top, top, 0
+    node = top
+    last = top
+    size = 0
     while node != NONE:
         buckets[at(3 * net.level[at(node)] + POPULATION)] -= 1
         net.level[at(node)] = FINAL
@@ -233,7 +235,9 @@ def pivot(net: Network, buckets: np.ndarray, counters: Counters, max_pivots: int
         entering = parent_arc(net, top)
         if arc == RELABELLED:
             lower_objective(lane, excess(net, top))
-            queued, steps, arc = 0, recolor(net, buckets, top), NODE_VARIABLE - 1
+            queued = 0
+            steps = recolor(net, buckets, top)
+            arc = NODE_VARIABLE - 1
         else:
             rehang(net, top, node, arc)
             absorbed, queued, steps = push_up(net, buckets, counters, top, in_front)

@@ -101,7 +101,9 @@ def carry(net: Network, state: ThesisState, counters: Counters, giver: int, take
 def mark_subtree(net: Network, state: ThesisState, top: int) -> int:
     """Stamp a subtree, renew its depths, and chain it breadth first through `link`. Returns its size."""
     state.guard[STAMP] += 1
-    node, last, size = top, top, 0
+    node = top
+    last = top
+    size = 0
     while node != NONE:
         arc = parent_arc(net, node)
         state.depth[at(node)] = 0 if arc == NONE else state.depth[at(head(net, node, arc))] + 1
@@ -174,25 +176,35 @@ def scramble(index: int) -> int:
 
 
 @inline
+def save_hash(guard: np.ndarray, patience: int) -> None:
+    guard[SAVED_HASH] = guard[HASH]
+    guard[SINCE_SAVED] = 0
+    guard[PATIENCE] = patience
+
+
+@inline
 def basis_repeats(guard: np.ndarray, entering: int, leaving: int) -> bool:
     guard[HASH] ^= scramble(entering) ^ scramble(leaving)
     if guard[HASH] == guard[SAVED_HASH]:
         return True
     guard[SINCE_SAVED] += 1
     if guard[SINCE_SAVED] > guard[PATIENCE]:
-        guard[SAVED_HASH], guard[SINCE_SAVED], guard[PATIENCE] = guard[HASH], 0, 2 * guard[PATIENCE] + 1
+        save_hash(guard, 2 * guard[PATIENCE] + 1)
     return False
 
 
 @inline
 def restart_guard(guard: np.ndarray, least_index: bool) -> None:
-    guard[SAVED_HASH], guard[SINCE_SAVED], guard[PATIENCE], guard[LEAST_INDEX] = guard[HASH], 0, 0, least_index
+    save_hash(guard, 0)
+    guard[LEAST_INDEX] = least_index
 
 
 @inline
 def pivot(net: Network, state: ThesisState, counters: Counters, row: int, top: int) -> tuple[int, bool, int]:
     """Bring in the violated variable at `top`. Returns the leaving index, whether labels changed, and the work."""
-    sign, violation, arc = sign_of(net, top), state.heap.key[at(top)], parent_arc(net, top)
+    sign = sign_of(net, top)
+    violation = state.heap.key[at(top)]
+    arc = parent_arc(net, top)
     old_parent, amount = NONE, sign * violation  # `amount` is the excess that the moving set has to place
     entering_node, entering_arc = top, NODE_VARIABLE - (sign < 0)
     if arc == NONE:
@@ -201,7 +213,9 @@ def pivot(net: Network, state: ThesisState, counters: Counters, row: int, top: i
         old_parent, entering_arc = head(net, top, arc), arc
         amount = violation
         if net.values[arc_slot(net, top, arc)] >= 0:
-            entering_node, entering_arc, amount = old_parent, reverse(net, arc), -violation
+            entering_node = old_parent
+            entering_arc = reverse(net, arc)
+            amount = -violation
         send(net, top, arc, -amount)
         detach(net, top)
     size = mark_subtree(net, state, top)
@@ -214,7 +228,9 @@ def pivot(net: Network, state: ThesisState, counters: Counters, row: int, top: i
         mark_subtree(net, state, node)
         traced = (node, arc) if sign > 0 else (head(net, node, arc), reverse(net, arc))
     elif upward:
-        leaving, recolored, traced = NONE, True, (top, NODE_VARIABLE - (sign > 0))
+        leaving = NONE
+        recolored = True
+        traced = (top, NODE_VARIABLE - (sign > 0))
         while node != NONE:
             net.level[at(node)] = FINAL if sign > 0 else 0
             node = wide(net.link[at(node)])

@@ -77,18 +77,23 @@ def even_out_pairs(held: np.ndarray, onward: np.ndarray, width: np.ndarray) -> N
         left, right = at(2) * edge, at(2) * edge + at(1)
         here, there = held[left], held[right]
         flow = amount(here, there, onward[edge], width[edge])
-        onward[edge], held[left], held[right] = onward[edge] - flow, here - flow, there + flow
+        onward[edge] -= flow
+        held[left], held[right] = here - flow, there + flow
 
 
 @kernel
 def even_out_far(held: np.ndarray, offset: int, onward: np.ndarray, width: np.ndarray) -> None:
     """In stretches no longer than the offset, so that no node is in one twice."""
     for start in range(0, onward.size, offset):
-        near, far, left, both = held[start:], held[start + offset :], onward[start:], width[start:]
+        near = held[start:]
+        far = held[start + offset :]
+        left = onward[start:]
+        both = width[start:]
         for edge in range(at(min(offset, onward.size - start))):
             here, there = near[edge], far[edge]
             flow = amount(here, there, left[edge], both[edge])
-            left[edge], near[edge], far[edge] = left[edge] - flow, here - flow, there + flow
+            left[edge] -= flow
+            near[edge], far[edge] = here - flow, there + flow
 
 
 @kernel
@@ -96,7 +101,9 @@ def even_out_near(
     held: np.ndarray, offset: int, onward: np.ndarray, width: np.ndarray, mask: np.ndarray, half: int
 ) -> None:
     """Every second stretch of `offset` edges, which `mask` tells apart. These share no node, so all move at once."""
-    flows, there, chosen = stack_array(TILE_AND_NEAR, SHORTS), held[offset:], np.int16(half - 1)
+    flows = stack_array(TILE_AND_NEAR, SHORTS)
+    there = held[offset:]
+    chosen = np.int16(half - 1)
     leaving, entering = flows[NEAR:], flows[NEAR - offset :]
     for edge in range(at(onward.size)):
         flow = amount(held[edge], there[edge], onward[edge], width[edge]) & np.int16(mask[edge] ^ chosen)
@@ -141,7 +148,10 @@ def count_border(here: np.ndarray, there: np.ndarray, onward: np.ndarray, width:
     """The edges from a node with an excess to one without, and those that are *open*: they could still carry more."""
     border = is_open = np.int16(0)
     for edge in range(at(onward.size)):
-        first, second, left, both = here[edge] > NOISE, there[edge] > NOISE, onward[edge], width[edge]
+        first = here[edge] > NOISE
+        second = there[edge] > NOISE
+        left = onward[edge]
+        both = width[edge]
         border = np.int16(border + ((first != second) & (both != 0)))
         is_open = np.int16(is_open + ((first != second) & (left != (0 if first else both))))
     return border, is_open  # type: ignore[return-value]

@@ -20,7 +20,8 @@ def typical_capacity(forward: np.ndarray, backward: np.ndarray) -> float:
     for edge in range(0, forward.size, forward.size // 32 | 1):
         width = np.float64(max(forward[at(edge)], backward[at(edge)]))
         if width > 0:
-            bits, count = bits + min(max(bits_of(width), -900), 900), count + 1
+            bits += min(max(bits_of(width), -900), 900)
+            count += 1
     return power_of_two(bits // count) if count else 0.0
 
 
@@ -38,16 +39,20 @@ def weigh_terminals(
         amount = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
         limit = capacity * (degree or np.int32(counts[0][at(node)] + counts[1][at(node)]))
         size = abs(amount) if abs(amount) < limit else limit
-        supply, demand = supply + (size if amount > 0 else 0.0), demand + (size if amount < 0 else 0.0)
-        sources, sinks = sources + wide(amount > 0), sinks + wide(amount < 0)
+        supply += size if amount > 0 else 0.0
+        demand += size if amount < 0 else 0.0
+        sources += wide(amount > 0)
+        sinks += wide(amount < 0)
     return supply, demand, sources, sinks
 
 
 @kernel
 def sample_terminals(cost0: np.ndarray, cost1: np.ndarray, limit: float) -> tuple[float, bool]:
     """On a lattice, the supply less the demand, and whether most nodes have either."""
-    total, spread = 0.0, 0
+    total = 0.0
+    lead_of_terminals = 0  # over the nodes that have none
     for node in range(0, cost0.size, cost0.size // SAMPLES | 1):
         amount = np.float64(cost1[at(node)]) - np.float64(cost0[at(node)])
-        total, spread = total + min(max(amount, -limit), limit), spread + 2 * wide(amount != 0) - 1
-    return total, spread > 0
+        total += min(max(amount, -limit), limit)
+        lead_of_terminals += 1 if amount != 0 else -1
+    return total, lead_of_terminals > 0

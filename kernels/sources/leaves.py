@@ -21,7 +21,8 @@ def is_edge(net: Network, node: int, arc: int) -> bool:
 @inline
 def count_neighbors(net: Network, node: int, seen_by: np.ndarray) -> int:
     """Repeated pairs count once."""
-    count, (first, stop) = 0, arc_range(net, node)
+    count = 0
+    first, stop = arc_range(net, node)
     for arc in range(first, stop):
         if is_edge(net, node, arc) and (net.degree or seen_by[at(head(net, node, arc))] != node):
             count += 1
@@ -35,11 +36,14 @@ def may_be_forest(net: Network, samples: int) -> bool:
     """Whether a sample of the nodes that have neighbours has about two each, or fewer."""
     nodes = neighbors = 0
     for node in range(0, net.parent.size, net.parent.size // samples | 1):
-        (first, stop), last, before_last = arc_range(net, node), NONE, NONE
+        first, stop = arc_range(net, node)
+        last = NONE
+        before_last = NONE
         for arc in range(first, min(stop, first + 64)):
             other = head(net, node, arc)
             if other != last and other != before_last and is_edge(net, node, arc):
-                neighbors, last, before_last = neighbors + 1, other, last
+                neighbors += 1
+                last, before_last = other, last
         nodes += last != NONE
     return neighbors <= 2.25 * nodes
 
@@ -47,7 +51,8 @@ def may_be_forest(net: Network, samples: int) -> bool:
 @inline
 def peel_leaf(net: Network, leaf: int, size: int) -> int:
     """Returns the size of the list."""
-    neighbor, (first, stop) = leaf, arc_range(net, leaf)
+    neighbor = leaf
+    first, stop = arc_range(net, leaf)
     for arc in range(first, stop):
         if is_edge(net, leaf, arc) and net.level[at(head(net, leaf, arc))] >= 0:
             neighbor = head(net, leaf, arc)

@@ -34,12 +34,14 @@ def choose_exponent(net: Network, samples: int) -> int:
     capacity_bits = capacities = excess_bits = excesses = 0
     for node in range(0, net.parent.size, net.parent.size // samples | 1):
         if excess(net, node):
-            excess_bits, excesses = excess_bits + bits_of(abs(float(excess(net, node)))), excesses + 1
+            excess_bits += bits_of(abs(float(excess(net, node))))
+            excesses += 1
         narrowest = np.inf
         for arc in range(net.degree):
             narrowest = min(narrowest, float(residual(net, node, arc)) or np.inf)
         if narrowest < np.inf:
-            capacity_bits, capacities = capacity_bits + bits_of(narrowest), capacities + 1
+            capacity_bits += bits_of(narrowest)
+            capacities += 1
     typical = min(capacity_bits / max(1, capacities), excess_bits / max(1, excesses) + EXCESS_BITS)
     return wide(typical + 0.5) - TYPICAL_BITS
 
@@ -54,7 +56,9 @@ def units_for(exponent: int) -> Units:
 def shorten(values: np.ndarray, units: Units, records: np.ndarray) -> None:
     """The residuals. An excess would need a shift with a sign, so what lands in its slot is of no use."""
     own, last_bit = values.dtype.type, 8 * values.itemsize - 1
-    limit, finer, down = own(MAX_CAPACITY // units.finer), np.int16(units.finer), units.down & last_bit
+    limit = own(MAX_CAPACITY // units.finer)
+    finer = np.int16(units.finer)
+    down = units.down & last_bit
     for slot in range(at(values.size)):
         records[slot] = np.int16(min(own((values[slot] & ((1 << last_bit) - 1)) >> down), limit)) * finer
 
@@ -94,7 +98,9 @@ def copy(column: tuple[Any, Any, Any], stride: int, offset: int, loading: bool) 
 
 @kernel
 def load(net: Network, lattice: Lattice16, units: Units, start: int, stop: int) -> None:
-    records, stride, limit = stack_array(PIECE, SHORTS), net.degree + 1, MAX_EXCESS // units.finer
+    records = stack_array(PIECE, SHORTS)
+    stride = net.degree + 1
+    limit = MAX_EXCESS // units.finer
     for first in range(start, stop, PIECE // stride):
         last = min(first + PIECE // stride, stop)
         shorten(net.values[first * stride : last * stride], units, records)
@@ -110,7 +116,9 @@ def adopt(net: Network, lattice: Lattice16, units: Units, labels: np.ndarray, fl
 
     Both ends of an edge find the same flow, since the rounding treats both signs alike.
     """
-    before, gains, stride = stack_array(PIECE, SHORTS), stack_array(PIECE, SHORTS), net.degree + 1
+    before = stack_array(PIECE, SHORTS)
+    gains = stack_array(PIECE, SHORTS)
+    stride = net.degree + 1
     share, unit = np.float32(1 / units.finer), net.values.dtype.type(units.coarser)
     for first in range(start, stop, PIECE // stride):
         last = min(first + PIECE // stride, stop)

@@ -43,7 +43,10 @@ def exchange(values: np.ndarray, u: int, v: int, forward: Any, backward: Any, bo
 
     An edge between the sides is no bottleneck if it is at least half as wide as the weaker value.
     """
-    onward, back, first, second = np.float32(forward), np.float32(backward), values[at(u)], values[at(v)]
+    onward = np.float32(forward)
+    back = np.float32(backward)
+    first = values[at(u)]
+    second = values[at(v)]
     to_second, to_first = min(max(first, -back), onward), min(max(second, -onward), back)
     if abs(to_first) > abs(first):
         values[at(u)] = to_first
@@ -61,7 +64,8 @@ def spread_along_edges(
     values: np.ndarray, edges: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], step: int
 ) -> tuple[int, int, float]:
     """Over every `step`th edge, backwards if that is negative."""
-    (tail, head, forward, backward), border = edges, (0, 0, 0.0)
+    tail, head, forward, backward = edges
+    border = (0, 0, 0.0)
     for edge in range(0, tail.size, step) if step > 0 else range(tail.size - 1, -1, step):
         border = exchange(values, tail[at(edge)], head[at(edge)], forward[at(edge)], backward[at(edge)], border)
     return border
@@ -71,7 +75,8 @@ def spread_along_edges(
 def spread_along_planes(
     values: np.ndarray, planes: tuple[np.ndarray, np.ndarray, np.ndarray], start: int, stop: int, step: int
 ) -> tuple[int, int, float]:
-    (offsets, forward, backward), border = planes, (0, 0, 0.0)
+    offsets, forward, backward = planes
+    border = (0, 0, 0.0)
     for node in range(start, stop, 1) if step > 0 else range(stop - 1, start - 1, -1):
         for plane in range(offsets.size):
             other, cell = node + offsets[plane], at(plane * values.size + node)
@@ -84,7 +89,8 @@ def spread_along_planes(
 def count_sides(values: np.ndarray) -> tuple[int, int]:
     zeros = ones = 0
     for node in range(values.size):
-        zeros, ones = zeros + (values[at(node)] > 0), ones + (values[at(node)] < 0)
+        zeros += values[at(node)] > 0
+        ones += values[at(node)] < 0
     return zeros, ones
 
 

@@ -29,10 +29,10 @@ class Basis:
         Of x_e01, x_e10 and the slack.
     """
 
-    parent: np.ndarray  # (n,); -1 at a root
-    depth: np.ndarray  # (n,)
-    node_state: np.ndarray  # (n, 2): x_u0, x_u1
-    edge_state: np.ndarray  # (m, 3): x_e01, x_e10, slack
+    parent: np.ndarray
+    depth: np.ndarray
+    node_state: np.ndarray
+    edge_state: np.ndarray
 
 
 def parent_nodes(pairs: Pairs, parent_edge: np.ndarray) -> np.ndarray:
@@ -43,19 +43,13 @@ def parent_nodes(pairs: Pairs, parent_edge: np.ndarray) -> np.ndarray:
     return parent
 
 
-def depths(parent: np.ndarray) -> np.ndarray | None:
-    """None if the parents form a cycle."""
-    depth = np.full(parent.size, -1, np.int64)
-    return depth if find_depths(parent, depth) else None
-
-
 def basis_of(workspace: Workspace) -> Basis:
     edges, pairs = EdgeMap(workspace), workspace.problem.normal.pairs
     labels, parent_edge, flow = workspace.basis_labels(), edges.parent_edges(), edges.flows()
     forward, backward = map(edges.capacities, pairs[2:4])
     parent = parent_nodes(pairs, parent_edge)
-    depth = depths(parent)
-    assert depth is not None
+    depth = np.full(parent.size, -1, np.int64)
+    find_depths(parent, depth)
 
     node_state = np.repeat(np.where(parent == NONE, NON_BASIC, ZERO_BASIC).astype(np.int8)[:, None], 2, axis=1)
     node_state[np.arange(labels.size), labels] = UNITARY_BASIC
