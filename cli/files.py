@@ -71,11 +71,9 @@ def convert(
     from ..pipeline import convert as conversion
 
     format_name, single = conversion.choose_format(target, to)
-    sources, written, failed = (
-        conversion.sources_of(source, target, lambda *why: note("skipped {}: {}".format(*why))),
-        0,
-        0,
-    )
+    sources = conversion.sources_of(source, target, lambda *why: note("skipped {}: {}".format(*why)))
+    written = 0
+    failed = 0
     with byte_bar([path for path, _ in sources], "converting") as progress:
         for outcome in conversion.convert(
             sources, conversion.Converter(target, format_name, single, force, progress, compact)

@@ -107,7 +107,9 @@ class GCO:
             raise ShapeMismatchError(
                 f"the unary costs have the shape {unary.shape}, not {self.nb_sites, self.nb_labels}"
             )
-        self._unary, self._by_site, self._model = whole(unary, UNARY, self.energy_is_float).copy(), False, None
+        self._unary = whole(unary, UNARY, self.energy_is_float).copy()
+        self._by_site = False
+        self._model = None
 
     def set_site_data_cost(self, site: int, label: int, e: Number) -> None:
         """Set one unary cost. The first such call discards an array of costs, as in GCO.
@@ -183,7 +185,9 @@ class GCO:
             If it is not symmetric.
         """
         table = moves.checked_table(np.asarray(cost), self.nb_labels)
-        self._table, self._by_pair, self._model = whole(table, TABLE, self.energy_is_float).copy(), False, None
+        self._table = whole(table, TABLE, self.energy_is_float).copy()
+        self._by_pair = False
+        self._model = None
 
     def set_pair_smooth_cost(self, l1: int, l2: int, cost: Number) -> None:
         """Set one entry of that table, in one direction. The first such call starts from zeros.
@@ -211,13 +215,17 @@ class GCO:
         fun : callable
             `fun(s1, s2, l1, l2)` is called once for each edge and each pair of labels.
         """
-        self._table, self._by_pair, self._model = fun, False, None
+        self._table = fun
+        self._by_pair = False
+        self._model = None
 
     def _built(self) -> MultiLabel:
         if self.handle is None:
             raise PyGcoError("there is no graph; call create_general_graph first")
         if self._model is None:
-            pairs, table, labels = np.array(self._pairs, np.int64).reshape(-1, 3), self._table, range(self.nb_labels)
+            pairs = np.array(self._pairs, np.int64).reshape(-1, 3)
+            table = self._table
+            labels = range(self.nb_labels)
             ends, weights = map(np.concatenate, zip(*self._edges, (pairs[:, :2], pairs[:, 2]), strict=True))
             if callable(table):  # GCO asks for an edge with its greater site first
                 costs = [self._one(table(v, u, b, a), TABLE) for u, v in ends.tolist() for a in labels for b in labels]

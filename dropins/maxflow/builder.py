@@ -124,7 +124,9 @@ class FlowGraph:
         if not first <= stop <= MAX_NODES:
             check_size(stop, 0)
             raise GraphError(f"cannot add {num_nodes} nodes")
-        ids, self._nodes, self._same_edges = np.arange(first, stop), stop, False
+        ids = np.arange(first, stop)
+        self._nodes = stop
+        self._same_edges = False
         return ids
 
     def add_grid_nodes(self, shape: int | tuple[int, ...]) -> np.ndarray:
@@ -294,7 +296,9 @@ class FlowGraph:
             plain = typed and nodeids.shape == sourcecaps.shape == sinkcaps.shape
             if plain and self._terminals.add_modest(self._nodes, nodeids.ravel(), sourcecaps.ravel(), sinkcaps.ravel()):
                 return
-        (ids, least, counts_up), source, sink = node_ids(nodeids, self._nodes), given(sourcecaps), given(sinkcaps)
+        ids, least, counts_up = node_ids(nodeids, self._nodes)
+        source = given(sourcecaps)
+        sink = given(sinkcaps)
         if least == NO_NODE:
             kept = ids != NO_NODE
             ids, source, sink = ids[kept], spread(source, ids.shape)[kept], spread(sink, ids.shape)[kept]

@@ -34,13 +34,17 @@ class Terminals:
     def add(self, nodes: int, ids: np.ndarray, source: np.ndarray, sink: np.ndarray, distinct: bool) -> None:
         """Flat arrays of valid ids, and of a capacity each or one for all."""
         (low, high), other = span(source), span(sink)
-        low, high, repeats = min(low, other[0]), max(high, other[1]), 1 if distinct else ids.size
+        low = min(low, other[0])
+        high = max(high, other[1])
+        repeats = 1 if distinct else ids.size
         if low == -math.inf:  # a gain without end for one label is a ban on the other
             source, sink = (
                 np.where(far == low, math.inf, np.where(own == low, 0, own))
                 for own, far in ((source, sink), (sink, source))
             )
-            self.constant, low, high = low, min(span(source)[0], span(sink)[0]), math.inf
+            self.constant = low
+            low = min(span(source)[0], span(sink)[0])
+            high = math.inf
         low, high = self.low + repeats * low, self.high + repeats * high
         if high - low > MEANT_AS_INFINITY and source.dtype.kind == "i":
             self._add_exactly(self._own(nodes), ids, source, sink)
@@ -81,5 +85,7 @@ class Terminals:
         if self.high == math.inf and (clash := np.minimum(source, sink) == math.inf).any():
             node = clash.argmax() if some is None else some[clash.argmax()]
             warn(f"node {node} has infinite capacities from the source and to the sink, so the flow is infinite")
-            source, sink, self.constant = frozen(np.where(clash, 0, source)), frozen(np.where(clash, 0, sink)), math.inf
+            source = frozen(np.where(clash, 0, source))
+            sink = frozen(np.where(clash, 0, sink))
+            self.constant = math.inf
         return sink, source

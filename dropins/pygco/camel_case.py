@@ -27,7 +27,9 @@ class gco(wrapper.GCO):
         energyIsFloat : bool, optional
         """
         self.create_general_graph(numSites, numLabels, energyIsFloat)
-        self.numSites, self.numLabels, self.energyIsFloat = self.nb_sites, self.nb_labels, energyIsFloat
+        self.numSites = self.nb_sites
+        self.numLabels = self.nb_labels
+        self.energyIsFloat = energyIsFloat
 
 
 for _name, _method in vars(wrapper.GCO).items():

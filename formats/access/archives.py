@@ -64,7 +64,10 @@ class Stream(io.RawIOBase):
     """Bytes read once from the start. `head` holds the first few, and `path` is set if they are a file on disk."""
 
     def __init__(self, source: Any, path: Path | None = None, progress: Progress | None = None) -> None:
-        self._source, self.path, self.progress, self._unread = source, path, progress, b""
+        self._source = source
+        self.path = path
+        self.progress = progress
+        self._unread = b""
         self._seen: list[bytes] | None = None
         self.head = self._unread = self.read(HEAD_BYTES)
 

@@ -35,7 +35,9 @@ class Assembly:
         check_size(nodes, promised_edges)
         size = 24 * nodes + (8 + 4 * costs_an_edge) * promised_edges
         require_memory(size, f"an instance of {nodes:,} nodes and {promised_edges:,} edges")
-        self.nodes, self.edges, self.floats = nodes, 0, False
+        self.nodes = nodes
+        self.edges = 0
+        self.floats = False
         self.node_columns = [np.zeros(0, np.int64) for _ in range(2)]
         self.edge_columns = [np.zeros(0, np.int32) for _ in range(2 + costs_an_edge)]
         self.given = np.zeros(0, bool)

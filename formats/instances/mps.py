@@ -33,7 +33,10 @@ def _names(prefix: str, ids: np.ndarray, suffix: str = "") -> pa.Array:
 def _full(energy: Energy) -> tuple[list[pa.Array], list[Variables]]:
     """Row tE_k ties the edge's variables to label k of its tail, and hE_k to that of its head."""
     edges, pairs = summed_pairs(energy)  # kept apart, repeated pairs would give a weaker bound
-    nodes, each, tail, head = np.arange(energy.node_count), np.arange(edges.size), pairs.tail, pairs.head
+    nodes = np.arange(energy.node_count)
+    each = np.arange(edges.size)
+    tail = pairs.tail
+    head = pairs.head
     rows = {(end, label): _names(end, edges, f"_{label}") for end in "th" for label in (0, 1)}
     families = [
         Variables(

@@ -34,7 +34,10 @@ _FAULTS = {
 def _numbers(blocks: Iterable[TextBlock]) -> tuple[np.ndarray, np.ndarray, Digits]:
     """Every number after the first word, its line, and their digits."""
     digits = Digits()
-    numbers, lines, count, started = [np.empty(0)], [np.empty(0, np.int64)], 0, False
+    numbers = [np.empty(0)]
+    lines = [np.empty(0, np.int64)]
+    count = 0
+    started = False
     for block in blocks:
         block = block._replace(text=_COMMENT.sub(b"", block.text))
         if not started and (preamble := PREAMBLE.search(block.text)):

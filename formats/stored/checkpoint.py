@@ -86,7 +86,9 @@ def encode_instance(energy: Energy) -> Stored:
 
 
 def _digest(file: Any, phase: str) -> str:
-    size, digest, buffer = file.seek(0, os.SEEK_END), hashlib.sha256(), memoryview(bytearray(_HASHED_AT_ONCE))
+    size = file.seek(0, os.SEEK_END)
+    digest = hashlib.sha256()
+    buffer = memoryview(bytearray(_HASHED_AT_ONCE))
     file.seek(_USER_BLOCK)
     for part in steps(-(-size // _HASHED_AT_ONCE), phase, _HASHED_AT_ONCE // 16):
         for _ in range(part.start, part.stop):

@@ -157,7 +157,9 @@ class LogWriter:
     """
 
     def __init__(self, path: Path, schema: pa.Schema, pivots: int, bookmark: Bookmark | None = None) -> None:
-        self.path, self.schema, self.form = path, schema, by_suffix(path, LOG_SUFFIXES, "a log")
+        self.path = path
+        self.schema = schema
+        self.form = by_suffix(path, LOG_SUFFIXES, "a log")
         self.last_pivots, self.lost = -1, False
         with writing(path):
             self.file = path.open("a+b", buffering=0)
@@ -190,7 +192,10 @@ class LogWriter:
     def _cut_after(self, pivots: int, keep_header: bool = False) -> pa.Table | None:
         """Drop the rows of later pivots, and what is torn. Returns the last whole rows that went."""
         self.ends = [known for known in self.ends if known[1] <= pivots]
-        (sound, self.last_pivots), end, kept, dropped = self.ends[-1] if self.ends else (0, -1), 0, None, None
+        sound, self.last_pivots = self.ends[-1] if self.ends else (0, -1)
+        end = 0
+        kept = None
+        dropped = None
         if (pivots >= 0 or keep_header) and os.fstat(self.file.fileno()).st_size:
             end, kept, dropped = (self._find_batch if self.form == "arrow" else self._find_line)(pivots, sound)
         self.file.truncate(end)

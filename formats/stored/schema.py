@@ -77,7 +77,9 @@ class Lazy:
     """A column that is made a range of rows at a time, as it is written."""
 
     def __init__(self, shape: tuple[int, ...], dtype: Any, rows: Callable[[slice], np.ndarray]) -> None:
-        self.shape, self.dtype, self._rows = shape, np.dtype(dtype), rows
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
+        self._rows = rows
         self.size, self.ndim = math.prod(shape), len(shape)
 
     def __getitem__(self, part: slice) -> np.ndarray:

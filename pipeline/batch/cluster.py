@@ -105,11 +105,15 @@ class _Run:
     """Keeps few tasks in flight, so that a worker's death can be blamed on few, but enough for a cluster to grow by."""
 
     def __init__(self, client: Any, tasks: list[BatchTask], options: Options) -> None:
-        self.client, self.options, self.name = client, options, f"pivotcut-{uuid.uuid4().hex}"
+        self.client = client
+        self.options = options
+        self.name = f"pivotcut-{uuid.uuid4().hex}"
         self.waiting, self.suspects = collections.deque(tasks), collections.deque[BatchTask]()
         self.running: dict[Any, BatchTask] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.workers, self.alone, self.cancelled = _Workers(client), False, set[str]()
+        self.workers = _Workers(client)
+        self.alone = False
+        self.cancelled = set[str]()
 
     def _lacking_memory(self, task: BatchTask, what: str) -> Row:
         sizes = (

@@ -195,7 +195,10 @@ def find_tasks(
     left_out: LeftOut = lambda name, reason: None,
 ) -> list[BatchTask]:
     """Every instance once, the largest first. The batch's own `outputs` are not inputs."""
-    own, seen, tasks, solutions = set(map(real, outputs)), dict[Path, Path](), list[BatchTask](), []
+    own = set(map(real, outputs))
+    seen = dict[Path, Path]()
+    tasks = list[BatchTask]()
+    solutions = []
     with terminal_bar(desc="listing", unit="B", unit_scale=True) as bar:
         lister = _Lister(spool, left_out, None if bar is None else bar.update)
         for path, asked_for in _files_named(given, left_out):

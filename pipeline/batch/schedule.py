@@ -62,7 +62,9 @@ def run_batch(
     memory: int | None = None,
     stop: Callable[[], bool] = lambda: False,
 ) -> BatchReport:
-    table, spool, left_out = BatchTable(output), partial_name(output), list[tuple[object, str]]()
+    table = BatchTable(output)
+    spool = partial_name(output)
+    left_out = list[tuple[object, str]]()
     with contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, spool, ignore_errors=True)
         tasks = find_tasks(paths, [output], spool, lambda *why: left_out.append(why))

@@ -70,7 +70,9 @@ def _levels(workspace: Workspace) -> np.ndarray:
 
 def take(workspace: Workspace) -> Snapshot:
     """Of a workspace at a basis. Its columns may be views of that, which must rest until they are written."""
-    layout, problem, slabs = workspace.layout, workspace.problem, workspace.slabs()
+    layout = workspace.layout
+    problem = workspace.problem
+    slabs = workspace.slabs()
     residual, parent, offsets = _lattice_columns(workspace) if layout.degree else _listed_columns(workspace)
     base = problem.form.base_flow
     return Snapshot(
@@ -147,7 +149,9 @@ def _build(workspace: Workspace, snapshot: Snapshot) -> None:
 
 def _adopt_by_edge(workspace: Workspace, snapshot: Snapshot) -> None:
     """The flow and the parents."""
-    edges, problem, parent_edge = EdgeMap(workspace), workspace.problem, snapshot.parent
+    edges = EdgeMap(workspace)
+    problem = workspace.problem
+    parent_edge = snapshot.parent
     net = edges.net
     found = 0
     for part, pairs, arcs in edges.edge_blocks("loading"):
@@ -191,7 +195,9 @@ def _link_children(workspace: Workspace) -> None:
 
 def _adopt_levels(edges: EdgeMap, snapshot: Snapshot, slab: Slab) -> bool:
     """In place of those that the start gave. False if they break an invariant."""
-    net, buckets, lane = slab.net, slab.buckets, slab.counters.lane
+    net = slab.net
+    buckets = slab.buckets
+    lane = slab.counters.lane
     parts = list(steps(slice(net.start, net.stop), "loading"))
     is_active = np.zeros(net.parent.size, bool)
     for part in parts:

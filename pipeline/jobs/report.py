@@ -67,7 +67,9 @@ class Report(NamedTuple):
 
     def contradicts_expected(self) -> bool:
         """Whether the published optimum differs from ours, or lies outside what an unfinished solve has proved."""
-        expected, energy, bound = self.energy.expected, self.summary["energy"], self.summary["lower_bound"]
+        expected = self.energy.expected
+        energy = self.summary["energy"]
+        bound = self.summary["lower_bound"]
         if expected is None:
             return False
         too_high = energy is not None and expected > energy and not agrees(energy, expected)
@@ -99,7 +101,9 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
     ends = [(column.min().item(), column.max().item()) for column in columns]
     for _, pairs in energy.edge_blocks("summing") if energy.edge_count else ():
         ends += [(column.min().item(), column.max().item()) for column in pairs.costs()]
-    submodular, layout, problem = True, None, None
+    submodular = True
+    layout = None
+    problem = None
     footprint = Footprint.of_counts(energy.node_count, energy.edge_count, energy.cost0.itemsize)
     try:
         workspace = Workspace.of(prepare(energy))

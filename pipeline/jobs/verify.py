@@ -56,7 +56,9 @@ def _flow_at(columns: dict[str, Any], part: slice, integer: bool) -> Exact:
 
 
 def _paid(energy: Energy, labels: np.ndarray, per_node: int) -> _Paid:
-    value, size, least = Fraction(0), Fraction(0), True
+    value = Fraction(0)
+    size = Fraction(0)
+    least = True
 
     def pay(costs: np.ndarray, choices: Any, item: str, start: int) -> None:
         nonlocal value, size, least
@@ -70,7 +72,9 @@ def _paid(energy: Energy, labels: np.ndarray, per_node: int) -> _Paid:
         choices = energy.cost0[part], energy.cost1[part]
         pay(np.where(labels[part], choices[1], choices[0]), choices, "node", part.start)
     for part, pairs in energy.edge_blocks("verifying"):
-        (a, b, c, d), first, second = pairs.tables(), labels[pairs.tail], labels[pairs.head]
+        a, b, c, d = pairs.tables()
+        first = labels[pairs.tail]
+        second = labels[pairs.head]
         pay(np.where(first, np.where(second, d, c), np.where(second, b, a)), (a, b, c, d), "edge", part.start)
     return _Paid(value, size, least)
 
@@ -96,7 +100,10 @@ def _summed_edge_gap(energy: Energy, labels: np.ndarray, columns: dict[str, Any]
 
 
 def _gap(energy: Energy, labels: np.ndarray, columns: dict[str, Any], tolerance: float, per_node: int) -> _Gap:
-    excess, of_nodes, of_edges, overfull = Exact(energy.node_count), _Gap(), _Gap(), False
+    excess = Exact(energy.node_count)
+    of_nodes = _Gap()
+    of_edges = _Gap()
+    overfull = False
     for part, pairs in energy.edge_blocks("verifying"):
         add_inflow(excess, pairs, flow := _flow_at(columns, part, energy.is_integer))
         both = zip(pairs[2:4], residuals(pairs, flow), strict=True)

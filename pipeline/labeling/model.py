@@ -56,7 +56,9 @@ class MultiLabel:
         unary, table = as_costs(unary, "unary"), as_costs(pair_costs, "pair_costs")
         if unary.ndim < 2 or not unary.shape[-1] or table.shape[lenient and table.ndim == 3 :] != unary.shape[-1:] * 2:
             raise InputError(f"unary must be (*nodes, L) and pair_costs (L, L), not {unary.shape} and {table.shape}")
-        self.shape, self.count, self.nodes = unary.shape[:-1], unary.shape[-1], unary.size // unary.shape[-1]
+        self.shape = unary.shape[:-1]
+        self.count = unary.shape[-1]
+        self.nodes = unary.size // unary.shape[-1]
         self.given_pair_costs, self.ends = (
             pair_costs,
             None if edges is None else as_rows(as_ids(edges, "edges"), 2, "edges"),
@@ -66,7 +68,9 @@ class MultiLabel:
         if is_float(unary, table, weights, costs):
             unary, table = to_float(unary, "unary"), to_float(table, "pair_costs")
             weights, costs = to_float(weights, "weights"), to_float(costs, "label_costs")
-        self.unary, self.pair_costs, self.weights = unary.reshape(self.nodes, self.count), table, weights
+        self.unary = unary.reshape(self.nodes, self.count)
+        self.pair_costs = table
+        self.weights = weights
         self.has_label_costs, (least_weight, self.max_weight) = (
             label_costs is not None and bool(costs.any()),
             _span(weights),
@@ -105,7 +109,9 @@ class MultiLabel:
         paid = is_loop & (self.weights != 0)
         unary = self.unary.astype(float if is_float(self.unary) else object)
         np.add.at(unary, ends[paid, 0], np.outer(self.weights[paid].astype(unary.dtype), self.pair_costs.diagonal()))
-        self.unary, self.ends, self.weights = as_costs(unary, "a node's cost"), ends[~is_loop], self.weights[~is_loop]
+        self.unary = as_costs(unary, "a node's cost")
+        self.ends = ends[~is_loop]
+        self.weights = self.weights[~is_loop]
 
     def _as_planes(self) -> bool:
         """Turn a list that is a lattice into planes, so that the diffusion can run."""
@@ -125,7 +131,9 @@ class MultiLabel:
             return False
         planes = np.zeros(offsets.size * self.nodes, np.result_type(self.weights, np.int64))
         kernels.add_to_planes(planes, offsets, tail, head, self.weights)
-        self.offsets, self.weights, self.ends = offsets, planes, None
+        self.offsets = offsets
+        self.weights = planes
+        self.ends = None
         self.max_weight = max(map(abs, _span(planes)))
         return True
 
@@ -147,7 +155,9 @@ class MultiLabel:
 
     def _modest_table(self, largest: Number, load: float, label_cost: Number) -> np.ndarray:
         """For building moves: with each entry that stands for inf at a cost that outweighs all others, and no more."""
-        table, unary, weights = self.pair_costs, self.unary, abs(self.weights)
+        table = self.pair_costs
+        unary = self.unary
+        weights = abs(self.weights)
         if table.dtype.kind != "f":
             if largest * self.max_weight > INT64_MAX or max(load, label_cost) > MAX_TERM / 8:
                 raise InputError("a weight times a pair cost is past the limit of 63 bits; scale them down")
@@ -165,11 +175,9 @@ class MultiLabel:
         )
         if floats := self.unary.dtype.kind == "f":
             self._require_numbers(spans)
-        table, largest, label_cost = (
-            self.pair_costs,
-            max(-spans[1][0], spans[1][1]),
-            _span(label_costs)[1] if self.has_label_costs else 0,
-        )
+        table = self.pair_costs
+        largest = max(-spans[1][0], spans[1][1])
+        label_cost = _span(label_costs)[1] if self.has_label_costs else 0
         self.has_stand_ins = largest > HUGE if floats else max(2 * load * largest + label_cost, load) > MAX_TERM
         if self.has_stand_ins:
             largest = abs(table := self._modest_table(largest, load, label_cost)).max()

@@ -49,7 +49,9 @@ def _allowed_ranges(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _rungs(model: MultiLabel) -> Rungs:
-    table, (relative, absolute), floats = model.pair_costs, model.precision, model.pair_costs.dtype.kind == "f"
+    table = model.pair_costs
+    relative, absolute = model.precision
+    floats = model.pair_costs.dtype.kind == "f"
     (first, last), finite = (
         _allowed_ranges(table),
         np.where(table < np.inf, table, 0).astype(float if floats else object),
@@ -67,7 +69,9 @@ def _rungs(model: MultiLabel) -> Rungs:
     rest = finite.copy()
     rest[:-1, 1:] -= forward[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)
     rest[1:, :-1] -= backward[:, ::-1].cumsum(axis=1)[:, ::-1].cumsum(axis=0)
-    of_tail, of_head, known = np.zeros_like(rest[0]), np.zeros_like(rest[0]), 0
+    of_tail = np.zeros_like(rest[0])
+    of_head = np.zeros_like(rest[0])
+    known = 0
     for label, (low, high) in enumerate(zip(first, last + 1, strict=True)):
         of_tail[label] = rest[label, low] - of_head[low] if low < known else 0
         of_head[max(low, known) : high], known = rest[label, max(low, known) : high] - of_tail[label], high
@@ -108,7 +112,10 @@ def _node_costs(model: MultiLabel, rungs: Rungs, edges: tuple[np.ndarray, ...]) 
 
 def chain_energy(model: MultiLabel) -> Energy:
     """Its minimum's labels, summed along each chain, minimise the model."""
-    rungs, links, (tail, head, weights) = _rungs(model), model.count - 1, (edges := _edges(model))
+    rungs = _rungs(model)
+    links = model.count - 1
+    edges = _edges(model)
+    tail, head, weights = edges
     lower, upper = np.nonzero((rungs.forward != 0) | (rungs.backward != 0))
     nodes, count = model.nodes * links, model.nodes * (links - 1) + tail.size * lower.size
     check_size(nodes, count)

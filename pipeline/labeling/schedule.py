@@ -35,17 +35,17 @@ def cycle_of(count: int, moves: str, falling: bool = False) -> np.ndarray:
 class Descent:
     def __init__(self, model: MultiLabel, labels: np.ndarray) -> None:
         """`labels` is flat and int32, and changes in place."""
-        self.labels, nodes, count = labels, model.nodes, model.count
+        self.labels = labels
+        nodes = model.nodes
+        count = model.count
         lists = np.empty(nodes, np.int32), np.full(nodes + count, NONE, np.int32), np.empty(nodes + count, np.int32)
         self.state = Labels(
             labels, labels.copy(), labels.copy(), *lists, np.empty(count, np.int32), np.empty(count, np.int32)
         )
         number, edges = model.kernel.unary.dtype, model.weights.size + 2 * nodes * model.has_label_costs
-        costs, ends, capacities = (
-            np.empty((2, nodes + count), number),
-            np.empty((2, edges), np.int32),
-            np.empty((2, edges), number),
-        )
+        costs = np.empty((2, nodes + count), number)
+        ends = np.empty((2, edges), np.int32)
+        capacities = np.empty((2, edges), number)
         self.binary = Binary(costs[0], costs[1], ends[0], ends[1], capacities[0], capacities[1])
         self.move = Move(max_stake=model.max_stake, violation=NONE, max_excess=math.inf, max_capacity=math.inf)
         self.turn_to(model)
@@ -87,7 +87,9 @@ class Descent:
 
     def _add_history(self, rows: list[list[float]], moves: int) -> None:
         """Back from the energy now, so that a huge or infinite cost that has gone leaves no error behind."""
-        floats, energy, later = self.model.table.dtype.kind == "f", self.energies[-1], []
+        floats = self.model.table.dtype.kind == "f"
+        energy = self.energies[-1]
+        later = []
         if rows:
             energy = self.energy() if floats else energy + sum((int(high) << 32) + int(low) for _, high, low, _ in rows)
         for number, first, second, _ in reversed(rows):

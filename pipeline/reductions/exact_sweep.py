@@ -26,7 +26,10 @@ def _exact_network(energy: Energy) -> tuple[Integers, int]:
     """The normal form with nothing rounded, and its exponent. Only θ01 and θ10 may be infinite."""
     (first, against), (a, b, c, d) = pair_groups(energy.pairs), energy.pairs.tables()
     b, c = np.where(against, c, b), np.where(against, b, c)
-    tail, head, hard_b, hard_c = energy.pairs.tail[first], energy.pairs.head[first], b == np.inf, c == np.inf
+    tail = energy.pairs.tail[first]
+    head = energy.pairs.head[first]
+    hard_b = b == np.inf
+    hard_c = c == np.inf
     columns = (np.where(column < np.inf, column, 0) for column in (energy.cost0, energy.cost1, a, b, c, d))
     (cost0, cost1, a, b, c, d), exponent = _as_integers(*columns)
     total = sum(abs(column).sum() for column in (cost0, cost1, a, b, c, d))
@@ -56,7 +59,9 @@ def exact_thresholds(energy: Energy, given_slopes: np.ndarray) -> np.ndarray:
     (excess, tail, head, forward, backward), exponent = _exact_network(energy)
     (slopes,), slope_exponent = _as_integers(given_slopes)
     exponent -= slope_exponent
-    thresholds, nodes, groups = np.empty(excess.size), np.arange(excess.size), np.zeros(excess.size, np.int64)
+    thresholds = np.empty(excess.size)
+    nodes = np.arange(excess.size)
+    groups = np.zeros(excess.size, np.int64)
     to_float = np.frompyfunc(lambda cost, slope: _rounded(Fraction(-cost, slope) * Fraction(2) ** exponent), 2, 1)
     while nodes.size:
         cost, slope = _totals(groups, excess), _totals(groups, slopes)
@@ -76,7 +81,10 @@ def exact_thresholds(energy: Energy, given_slopes: np.ndarray) -> np.ndarray:
         np.add.at(excess, head[cut], flow)
         kept = ~whole[groups]
         inner, places = ~cut & kept[tail], np.cumsum(kept) - 1
-        tail, head, forward, backward = places[tail[inner]], places[head[inner]], forward[inner], backward[inner]
+        tail = places[tail[inner]]
+        head = places[head[inner]]
+        forward = forward[inner]
+        backward = backward[inner]
         nodes, excess, slopes = nodes[kept], excess[kept], slopes[kept]
         groups = np.unique((2 * groups + ones)[kept], return_inverse=True)[1]
     return thresholds

@@ -36,7 +36,9 @@ def cut_of_any_size(network: Integers) -> tuple[np.ndarray, np.ndarray]:
         flow += found
         if not shift:
             return result.labels, flow
-        excess, forward, backward = source - sink, forward - found, backward + found
+        excess = source - sink
+        forward = forward - found
+        backward = backward + found
         np.subtract.at(excess, tail, found)
         np.add.at(excess, head, found)
         bound = excess[ones & (excess > 0)].sum() - excess[~ones & (excess < 0)].sum()

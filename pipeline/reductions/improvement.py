@@ -96,7 +96,10 @@ def improved(
     energy: Energy, relaxed: Relaxation, given: np.ndarray | None, seed: int, patient: Callable[[], bool]
 ) -> Improvement:
     """The decided labels can replace those of any labelling without raising its energy."""
-    began, decided, pivots, ended = time.perf_counter(), relaxed.labels.ravel(), 0, relaxed.status != "stopped"
+    began = time.perf_counter()
+    decided = relaxed.labels.ravel()
+    pivots = 0
+    ended = relaxed.status != "stopped"
     start = (energy.cost1 < energy.cost0).view(np.uint8) if given is None else given
     labels = np.where(free := decided == UNDECIDED, start, decided.view(np.uint8))
     if ended and free.any():

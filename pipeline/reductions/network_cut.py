@@ -19,7 +19,9 @@ from .huge_integers import Integers, cut_of_any_size
 
 
 def _roles(graph: UserGraph, source: Any, sink: Any) -> np.ndarray:
-    roles, sources, sinks = np.zeros(graph.nodes, np.int8), graph.ids(source, "source"), graph.ids(sink, "sink")
+    roles = np.zeros(graph.nodes, np.int8)
+    sources = graph.ids(source, "source")
+    sinks = graph.ids(sink, "sink")
     if not sources.size or not sinks.size:
         raise InputError("the source and the sink must each have at least one node")
     roles[sources] = SOURCE
@@ -89,7 +91,10 @@ class Cut:
     """
 
     def __init__(self, graph: UserGraph, roles: np.ndarray) -> None:
-        self._graph, self._roles, self._capacities = graph, roles, (capacities := _capacities(graph, roles))
+        self._graph = graph
+        self._roles = roles
+        capacities = _capacities(graph, roles)
+        self._capacities = capacities
         fed, drained = supplies = np.zeros((2, graph.nodes), np.result_type(capacities, np.int64))
         self._supplies, self._places = supplies, np.zeros(capacities.size, np.int32)
         columns = *np.empty((2, capacities.size), np.int32), *np.empty((2, capacities.size), capacities.dtype)

@@ -140,7 +140,9 @@ class Relaxer:
         return np.where(result.labels[::2] == result.labels[1::2], UNDECIDED, result.labels[::2].view(np.int8))
 
     def run(self, settings: RunSettings) -> Relaxation:
-        energy, result, ended = self.energy, self.engine.run(settings), time.perf_counter()
+        energy = self.energy
+        result = self.engine.run(settings)
+        ended = time.perf_counter()
         bound = half(result.lower_bound, energy.constant) if self.both else result.lower_bound
         if result.status == "stopped":
             labels = np.full(energy.node_count, UNDECIDED, np.int8)

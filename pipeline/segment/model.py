@@ -114,7 +114,9 @@ def keep_seeded(labels: np.ndarray, seeds: np.ndarray | None, several: bool) -> 
     """
     starts = labels if seeds is None else seeds if several else (seeds == 2).view(np.uint8)
     starts = np.ones_like(labels) if several and seeds is None else starts
-    reached, queue, pieces = np.zeros_like(labels), np.empty(labels.size, np.int32), np.zeros(256, np.int64)
+    reached = np.zeros_like(labels)
+    queue = np.empty(labels.size, np.int32)
+    pieces = np.zeros(256, np.int64)
     regions.find_pieces(labels, starts, reached, queue, pieces, several and seeds is not None)
     if not several:
         labels &= reached

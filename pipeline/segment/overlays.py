@@ -20,7 +20,9 @@ def _edge(labels: np.ndarray) -> np.ndarray:
 
 def drawn(picture: np.ndarray, labels: np.ndarray, seeds: np.ndarray, several: bool) -> np.ndarray:
     """The object's outline is yellow, its seeds red and the background's blue. Each of several has one colour."""
-    picture, edge, marked = picture[..., :3].copy(), _edge(labels), seeds > 0
+    picture = picture[..., :3].copy()
+    edge = _edge(labels)
+    marked = seeds > 0
     colors = COLORS[np.arange(256) % len(COLORS)] if several else COLORS[1::-1]
     picture[edge & (several | (labels > 0))] = colors[labels[edge]] if several else OUTLINE
     picture[marked] = colors[seeds[marked] - 1]

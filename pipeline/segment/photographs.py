@@ -30,7 +30,9 @@ def seeds_from(scribbles: np.ndarray, photo: np.ndarray, several: bool = False) 
     painted = abs(colors - photo[..., :3]).max(axis=-1) > 12
     on_a_copy = painted.mean() < 0.5  # then the photograph's own reds and blues are no strokes
     drawn, classes = (scribbles[..., 3] >= 128) & (painted | ~on_a_copy), np.zeros(photo.shape[:2], np.uint8)
-    found, numbers, inks = [], np.zeros(drawn.sum(), np.uint8), colors[drawn]
+    found = []
+    numbers = np.zeros(drawn.sum(), np.uint8)
+    inks = colors[drawn]
     for color in STROKE_COLORS:
         if (strokes := abs(inks - color).max(axis=-1) <= STROKE_TOLERANCE).any():
             found.append(color)

@@ -30,7 +30,9 @@ def with_neighbors(volume: np.ndarray, axis: int, combine: Callable[..., np.ndar
 def _blurs_needed(levels: np.ndarray, seeds: np.ndarray) -> int:
     """The noise is that between neighbouring seeds, and the contrast that of a class to the nearest other seeds."""
     flat, marks = levels.ravel(), seeds.ravel()
-    places, noise, contrast = np.flatnonzero(marks > 0), 0.0, np.inf
+    places = np.flatnonzero(marks > 0)
+    noise = 0.0
+    contrast = np.inf
     kinds = marks[places]
     for kind in np.unique(kinds):
         own, others = (each[:: each.size // MAX_SEEDS + 1] for each in (places[kinds == kind], places[kinds != kind]))

@@ -124,7 +124,9 @@ class RunLog:
         if self.names is None or self.names.workspace is not workspace:
             self.names = VariableNames(workspace)
         self.best_bound = max(self.best_bound, bounds_of(workspace)[1])
-        worth, origin, label = worth_of(workspace), workspace.origin(), workspace.working_label
+        worth = worth_of(workspace)
+        origin = workspace.origin()
+        label = workspace.working_label
         earlier_root_steps, _, earlier_recolorings = workspace.counts()
         before = workspace.pivots
         workspace.pivot(min(max_pivots, TRACE_ROWS), self.trace)

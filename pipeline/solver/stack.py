@@ -62,32 +62,32 @@ def _fitted(entry: Any, count: int, shape: tuple[int, ...], step: Step) -> np.nd
     if weights.shape == (count,) and len(shape) > 1:
         weights = weights.reshape(count, *[1] * len(shape))
     if weights.ndim != len(shape) + 1:
-        return (
-            np.asarray(fit_weights(weights, shape, step))[None] if weights.ndim else fit_weights(weights, shape, step)
-        )
+        shared = fit_weights(weights, shape, step)
+        return np.asarray(shared)[None] if weights.ndim else shared
     if weights.dtype.kind == "f" and not weights.min(initial=0) > -np.inf:
-        with naming(f"grid {(grid := int(np.argmin(weights > -np.inf)) // weights[0].size)}"):
+        grid = int(np.argmin(weights > -np.inf)) // weights[0].size
+        with naming(f"grid {grid}"):
             fit_weights(weights[grid], shape, step)
     return fit_weights(weights, (len(weights) if len(weights) == 1 else count, *shape), (0, *step))
 
 
 def _columns(unary: np.ndarray, weights: Any) -> tuple[np.ndarray, Planes]:
     """The costs as (2, count, nodes), and planes as (count or 1, planes, nodes)."""
-    count, shape, nodes = len(unary), unary.shape[1:-1], math.prod(unary.shape[1:-1])
+    count = len(unary)
+    shape = unary.shape[1:-1]
+    nodes = math.prod(unary.shape[1:-1])
     entries = _entries(weights, count, len(shape))
-    fitted, stencil = (
-        [_fitted(entry, count, shape, step) for step, entry in entries],
-        stencil_of(shape, tuple(step for step, _ in entries)),
-    )
-    fitted, floats = [fitted[place] for place in stencil.kept], is_float(unary, *fitted)
+    stencil = stencil_of(shape, tuple(step for step, _ in entries))
+    fitted = [_fitted(entry, count, shape, step) for step, entry in entries]
+    fitted = [fitted[place] for place in stencil.kept]
+    floats = is_float(unary, *fitted)
     grids = count if any(entry.ndim and len(entry) != 1 for entry in fitted) else 1
     require_memory(8 * nodes * (3 * count + grids * len(fitted)), "a stack of {:,} grids", count)
     planes = np.zeros((grids, len(fitted), *shape), np.float64 if floats else np.result_type(np.int32, *fitted))
     for plane, (cells, entry) in enumerate(zip(stencil.windows, fitted, strict=True)):
         planes[:, plane][(slice(None), *cells)] = to_float(entry, "weights") if floats else entry
-    costs = np.ascontiguousarray(np.moveaxis(to_float(unary, "unary") if floats else unary, -1, 0)).reshape(
-        2, count, nodes
-    )
+    by_label = np.moveaxis(to_float(unary, "unary") if floats else unary, -1, 0)
+    costs = np.ascontiguousarray(by_label).reshape(2, count, nodes)
     planes = planes.reshape(grids, len(fitted), nodes)
     return costs, Planes(stencil.offsets, planes, planes, shape, stencil.steps)
 

@@ -100,7 +100,9 @@ class WarmStart:
 
     def _numbers_hold(self, excess: np.ndarray, capacities: np.ndarray) -> bool:
         """Whether the network's numbers hold some new excesses, in units, and some new capacities."""
-        workspace, costs, layout = self.workspace, self.workspace.costs, self.edge_map.layout
+        workspace = self.workspace
+        costs = self.workspace.costs
+        layout = self.edge_map.layout
         max_degree = 0
         if capacities.size and layout.degree and costs.tail.size and not workspace.shares_slots:
             # An edge that was empty may now repeat another.

@@ -88,7 +88,9 @@ def orientation(affine: np.ndarray) -> str:
 
 def _placed(seeds: Volume, scan: Volume, to_scan: np.ndarray) -> np.ndarray | None:
     """The seeds on the scan's grid, if their axes are its own, in any order and direction."""
-    (axes, signs), sides, exact = nearest_axes(to_scan), np.array(seeds.voxels.shape[::-1]), np.eye(4)
+    axes, signs = nearest_axes(to_scan)
+    sides = np.array(seeds.voxels.shape[::-1])
+    exact = np.eye(4)
     exact[:3, :3], exact[:3, 3] = 0, to_scan[:3, 3].round()
     exact[axes, range(3)] = signs
     if (abs(to_scan - exact) @ (*(sides - 1), 1)).max() > PLACE_TOLERANCE:

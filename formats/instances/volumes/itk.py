@@ -60,7 +60,9 @@ def read(path: Path, channel: int | None, scaled: bool) -> Volume:
     if voxels.ndim > axes and _segments(header):
         voxels = _flattened(voxels, header)
     others = dict.fromkeys(range(axes - 3), "time") | dict.fromkeys(range(axes, voxels.ndim), "channel")
-    space, kept, affine = in_space(voxels, others, channel), min(axes, 3), np.eye(4)
+    space = in_space(voxels, others, channel)
+    kept = min(axes, 3)
+    affine = np.eye(4)
     unit = unit_named((header.get("NRRD_space units", "").replace('"', " ").split() or ["mm"])[0]) or "mm"
     affine[:kept, :kept] = (np.reshape(image.GetDirection(), (axes, axes)) * image.GetSpacing())[:kept, :kept]
     affine[:kept, 3] = image.GetOrigin()[:kept]
