@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .columns import INT32S
 from .compiler.jit import by_type, inline, is_float_type, kernel, record, scalar_kernel, wide
-from .compiler.machine import at, stack_array
+from .compiler.machine import at, lowest_bit
 from .overflow import EPSILON
 from .rounding import Scale, excess_of, in_units
 from .sums import Total, add, rounding_error, zero_for
 
-STRETCH = 512  # edges
+STRETCH = 62  # edges, one for each bit of a word that stays positive
 TOLERANCE = 2.5e-10  # a quarter of the contract's, which leaves some for the rounding of a stored certificate
 
 
@@ -78,17 +77,18 @@ def price_plane(paid: Subtotal, labels: np.ndarray, later: np.ndarray, forward: 
 def price_edges(paid: Subtotal, labels: np.ndarray, edges: tuple[Any, Any, Any, Any], uncut: bool) -> None:
     """Those whose ends differ, or else the `uncut` ones. The two costs are for label 0 and label 1 at the tail.
 
-    The edges of a stretch that pay are listed first, with no branch, so that only their costs are read.
+    The edges of a stretch that pay are marked first, with no branch, so that only their costs are read.
     """
     tail, head, at_zero, at_one = edges
-    listed = stack_array(STRETCH, INT32S)
     total = so_far(paid, at_zero)
     for start in range(0, tail.size, STRETCH):
-        count = 0
-        for edge in range(start, min(start + STRETCH, tail.size)):
-            listed[at(count)] = edge
-            count += labels[at(tail[at(edge)])] ^ labels[at(head[at(edge)])] ^ uncut
-        for edge in listed[:count]:
+        paying = 0
+        for edge in range(min(start + STRETCH, tail.size) - 1, start - 1, -1):
+            pays = labels[at(tail[at(edge)])] ^ labels[at(head[at(edge)])] ^ uncut
+            paying = 2 * paying + wide(pays)
+        while paying:
+            edge = start + lowest_bit(paying)
+            paying &= paying - 1
             zero, one = at_zero[at(edge)], at_one[at(edge)]
             total = add(total, one if labels[at(tail[at(edge)])] else zero)
     store(paid, total)
