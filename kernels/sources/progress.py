@@ -13,7 +13,8 @@ PASSES_PER_BATCH = 8
 NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth one more pass over so many nodes
 BARE_FACTOR = 4  # times as many if its flow has to cross nodes with no terminal
 STALLED = 0.93  # the share of the open edges that twice the passes must not leave
-MAX_OPEN_SHARE_OF_SEEDS = 0.5  # of a border that is adopted where terminals are few
+MAX_OPEN_SHARE = 0.93  # of a border that is adopted
+MAX_OPEN_SHARE_OF_SEEDS = 0.5  # the same where terminals are few
 
 
 @record
@@ -49,5 +50,5 @@ def goes_on(run: Diffusion, counted_edges: int, is_dense: int) -> bool:
 
 @inline
 def is_worth_adopting(run: Diffusion, is_dense: int) -> bool:
-    """Where terminals are few, filling a border that is mostly open could misplace far more flow than there was."""
-    return is_dense != 0 or run.open_border <= MAX_OPEN_SHARE_OF_SEEDS * run.border
+    """Filling a border that is mostly open could misplace far more flow than there was."""
+    return run.open_border <= (MAX_OPEN_SHARE if is_dense else MAX_OPEN_SHARE_OF_SEEDS) * run.border

@@ -25,6 +25,7 @@ CONSTANTS = {
     "NODES_PER_OPEN_EDGE": ("kernels/sources/progress.py", 10**6),
     "BARE_FACTOR": ("kernels/sources/progress.py", 1),
     "STALLED": ("kernels/sources/progress.py", 10**6),
+    "MAX_OPEN_SHARE": ("kernels/sources/progress.py", 1),
     "MAX_OPEN_SHARE_OF_SEEDS": ("kernels/sources/progress.py", 1),
     "NOISE": ("kernels/sources/diffusion.py", 0),
     "EXCESS_BITS": ("kernels/sources/short_copy.py", 99),
