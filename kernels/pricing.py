@@ -15,7 +15,7 @@ from .overflow import EPSILON
 from .rounding import Scale, excess_of, in_units
 from .sums import Total, add, rounding_error, zero_for
 
-STRETCH = 62  # edges, one for each bit of a word that stays positive
+EDGES_PER_WORD = 63  # one for each bit but the sign
 TOLERANCE = 2.5e-10  # a quarter of the contract's, which leaves some for the rounding of a stored certificate
 
 
@@ -75,15 +75,16 @@ def price_plane(paid: Subtotal, labels: np.ndarray, later: np.ndarray, forward: 
 
 @scalar_kernel
 def price_edges(paid: Subtotal, labels: np.ndarray, edges: tuple[Any, Any, Any, Any], uncut: bool) -> None:
-    """Those whose ends differ, or else the `uncut` ones. The two costs are for label 0 and label 1 at the tail.
+    """Add the edges whose ends differ, or with `uncut` those whose ends agree. The tail's label picks one of two costs.
 
-    The edges of a stretch that pay are marked first, with no branch, so that only their costs are read.
+    The edges that pay are first marked in the bits of a word, with no branch, so that only their costs are read.
+    The marking goes backwards, which leaves the first edge in the lowest bit.
     """
     tail, head, at_zero, at_one = edges
     total = so_far(paid, at_zero)
-    for start in range(0, tail.size, STRETCH):
+    for start in range(0, tail.size, EDGES_PER_WORD):
         paying = 0
-        for edge in range(min(start + STRETCH, tail.size) - 1, start - 1, -1):
+        for edge in range(min(start + EDGES_PER_WORD, tail.size) - 1, start - 1, -1):
             pays = labels[at(tail[at(edge)])] ^ labels[at(head[at(edge)])] ^ uncut
             paying = 2 * paying + wide(pays)
         while paying:

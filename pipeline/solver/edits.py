@@ -1,6 +1,7 @@
 """Replacing costs in an energy, at a price in proportion to the edit.
 
-An energy never changes for those who hold it. So a solver copies a column once, and changes its own copy in place.
+An energy never changes for those who hold it. So a solver copies a column before it changes it, and then changes that
+copy in place until it is shared again.
 """
 
 from collections.abc import Iterable
@@ -57,7 +58,7 @@ def _joined(first: tuple[Number, Number], second: tuple[Number, Number]) -> tupl
     return min(first[0], second[0]), max(first[1], second[1])
 
 
-def merged(edits: Iterable[Edit]) -> list[Edit]:
+def merged(edits: list[Edit]) -> list[Edit]:
     """At most one edit of nodes and one of edges, with the same effect."""
     found = []
     for item in (NODE, EDGE):

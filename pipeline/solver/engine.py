@@ -31,7 +31,7 @@ class Engine:
     """`run` takes the workspace for itself. Whoever calls another method that uses it does so through `hold`.
 
     The ledger has the energy with all edits, and the workspace may lag behind it. Ctrl-C or a MemoryError may come at
-    any call. The ledger is always right, so whatever is left half done starts cold from it.
+    any call. The ledger is always right, so a solve that is left half done starts cold from it.
     """
 
     relaxed: Energy | None = None  # the energy whose doubling this solves, if it does
@@ -52,8 +52,8 @@ class Engine:
         self.owner = Owner(threads)
         self.hold = self.owner.hold
         self.ledger = Ledger(workspace.problem.energy)
-        self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results that an edit concerns
-        self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them that the next pivot concerns
+        self.proofs: weakref.WeakSet[Proof] = weakref.WeakSet()  # of the results to tell before an edit
+        self.on_basis: weakref.WeakSet[Proof] = weakref.WeakSet()  # those of them to tell before a pivot too
 
     @classmethod
     def of(cls, energy: Energy, rule: str, threads: int | None, ties: int = 0, start_label: int | None = None) -> Self:

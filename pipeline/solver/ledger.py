@@ -1,11 +1,11 @@
-"""A solver's energy through its edits, and the earlier ones that results still stand for."""
+"""A solver's energy with all its edits, and the earlier versions of it that old results refer to."""
 
 from typing import NamedTuple
 
 from ...formats.model.energy import Energy
 from .edits import Columns, Edit, edited, merged
 
-VERSION_BYTES = 1000  # of the Python objects round its edits' arrays
+VERSION_BYTES = 1000  # what a version's Python objects take, beside the arrays of its edits
 
 
 class Version(NamedTuple):
@@ -13,7 +13,7 @@ class Version(NamedTuple):
 
     earlier: "Version | Energy"
     edits: list[Edit]
-    size: int  # in bytes, of these edits and all earlier ones
+    size: int  # in bytes, of the chain of versions back to that energy
 
 
 def energy_of(version: Version | Energy) -> Energy:
@@ -25,26 +25,28 @@ def energy_of(version: Version | Energy) -> Energy:
 
 
 class Ledger:
-    """An edit waits in `pending`, so that making it is one step, until a run takes it in."""
+    """Making an edit only appends it to `pending`, so Ctrl-C cannot leave it half made. `take_in` applies it later."""
 
     def __init__(self, energy: Energy) -> None:
         self.columns = Columns(energy)
         self.pending: list[Edit] = []
         self.version = Version(energy, [], 0)  # without the pending edits
-        self._shown: tuple[list[Edit], int, Energy] | None = None
+        # What `energy` last returned, after the list of pending edits and the length that it had then.
+        self._cached: tuple[list[Edit], int, Energy] | None = None
 
     def energy(self) -> Energy:
         """With all edits, for someone who may keep it."""
         pending = self.pending
-        if self._shown is None or self._shown[0] is not pending or self._shown[1] != len(pending):
+        if self._cached is None or self._cached[0] is not pending or self._cached[1] != len(pending):
             self.columns.share()
-            self._shown = pending, len(pending), edited(self.columns.energy, merged(pending))
-        return self._shown[2]
+            self._cached = pending, len(pending), edited(self.columns.energy, merged(pending))
+        return self._cached[2]
 
     def take_in(self) -> None:
-        """Doing this again after an interruption is harmless.
+        """Apply the pending edits to the columns. Doing this again after an interruption is harmless.
 
-        Once the edits take a byte for each node and edge, they have paid for a copy of the columns, and are forgotten.
+        Once the chain of versions takes a byte for each node and edge, a new chain begins at the edited energy.
+        The next edit then has to copy its columns, which costs at most a fixed multiple of what the old chain took.
         """
         edits = merged(self.pending)
         for edit in edits:
@@ -57,4 +59,4 @@ class Ledger:
             self.columns.share()
             self.version = Version(energy, [], 0)
         self.pending = []
-        self._shown = None
+        self._cached = None

@@ -22,11 +22,14 @@ T = TypeVar("T")
 class Proof:
     """Finds a result's flow when it is asked for, whatever the solver has done since."""
 
-    detached = False  # from the run
+    detached = False  # from the solver's own workspace
     owner: Owner | None = None  # of the solver that may change the workspace and the energy
 
     def __init__(self, source: Workspace | None, energy: Energy | Version, tolerance: float | None) -> None:
-        """`tolerance` is the gap that an optimum's certificate may have; None at a stop."""
+        """`source` has the flow; with None, `energy` is solved again for it.
+
+        `tolerance` is the gap that an optimum's certificate may have; None at a stop.
+        """
         self.source: Workspace | EdgeFlows | None = source
         self.energy = energy
         self.tolerance = tolerance
@@ -52,7 +55,7 @@ class Proof:
         return self.source
 
     def before_pivots(self) -> None:
-        """A stop keeps a copy of its flow. An optimum keeps nothing, since any maximum flow will do for it."""
+        """A stop keeps a copy of its flow. An optimum lets go of the workspace, since any maximum flow will do."""
         if isinstance(self.source, Workspace) and not self.detached:
             self.source = self.source.copy() if self.is_stopped else None
         self.detached = True
@@ -61,6 +64,7 @@ class Proof:
         if self.is_stopped:
             self.flows()
         if isinstance(self.source, EdgeFlows) and isinstance(self.source.base, np.ndarray):
+            # A warm start changes the normal form's flow in place.
             self.source = self.source._replace(base=self.source.base.copy())
         self.before_pivots()
 
