@@ -47,6 +47,18 @@ for path in sys.stdin:
 Rival = Callable[[Path], tuple[float, str]]
 
 
+def huge_excess(side: int = 400) -> instances.Network:
+    """Every cell of a wide grid has a deficit of 1, but for the middle one, whose excess could fill half of them."""
+    excess = np.full((side, side), -1)
+    excess[side // 2, side // 2] = side**2 // 2
+    tail, head, _ = instances.lattice(excess.shape)
+    width = np.full(tail.size, side**2)
+    return instances.network(excess, tail, head, width, width)
+
+
+SLOW_CASES = {"huge-excess": huge_excess, "ak-exchanged": lambda: instances.ak().mirrored()}
+
+
 def _copy_without(constant: str | None, folder: Path) -> Path:
     unwanted = shutil.ignore_patterns(".*", "tests", "docs", "scripts", "examples")
     package = shutil.copytree(Path(pivotcut.__file__).parent, folder / "pivotcut", ignore=unwanted)
@@ -90,7 +102,7 @@ def _log_seconds(rivals: list[Rival], path: Path, repeats: int) -> np.ndarray:
 
 def constants(options: Namespace) -> None:
     """The time without each tuning constant, as a geometric mean over cases that it was not tuned on."""
-    known = held_out.CASES | real_instances.CASES | instances.CASES | instances.OTHERS
+    known = held_out.CASES | real_instances.CASES | instances.CASES | instances.OTHERS | SLOW_CASES
     cases, names = options.cases or list(held_out.CASES), options.constants or list(CONSTANTS)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         paths = [_stored(known[case](), Path(scratch, case)) for case in cases]
