@@ -31,16 +31,15 @@ class Ledger:
         self.columns = Columns(energy)
         self.pending: list[Edit] = []
         self.version = Version(energy, [], 0)  # without the pending edits
-        # What `energy` last returned, after the list of pending edits and the length that it had then.
-        self._cached: tuple[list[Edit], int, Energy] | None = None
+        self._cached: tuple[int, Energy] | None = None  # a count of pending edits, and the energy after them
 
     def energy(self) -> Energy:
         """With all edits, for someone who may keep it."""
         pending = self.pending
-        if self._cached is None or self._cached[0] is not pending or self._cached[1] != len(pending):
+        if self._cached is None or self._cached[0] != len(pending):
             self.columns.share()
-            self._cached = pending, len(pending), edited(self.columns.energy, merged(pending))
-        return self._cached[2]
+            self._cached = len(pending), edited(self.columns.energy, merged(pending))
+        return self._cached[1]
 
     def take_in(self) -> None:
         """Apply the pending edits to the columns. Doing this again after an interruption is harmless.
@@ -58,5 +57,5 @@ class Ledger:
         else:
             self.columns.share()
             self.version = Version(energy, [], 0)
+        self._cached = None  # first, so that its count never outlives the list
         self.pending = []
-        self._cached = None

@@ -75,7 +75,7 @@ def _columns(unary: np.ndarray, weights: Any) -> tuple[np.ndarray, Planes]:
     """The costs as (2, count, nodes), and planes as (count or 1, planes, nodes)."""
     count = len(unary)
     shape = unary.shape[1:-1]
-    nodes = math.prod(unary.shape[1:-1])
+    nodes = math.prod(shape)
     entries = _entries(weights, count, len(shape))
     stencil = stencil_of(shape, tuple(step for step, _ in entries))
     fitted = [_fitted(entry, count, shape, step) for step, entry in entries]

@@ -101,7 +101,7 @@ class WarmStart:
     def _numbers_hold(self, excess: np.ndarray, capacities: np.ndarray) -> bool:
         """Whether the network's numbers hold some new excesses, in units, and some new capacities."""
         workspace = self.workspace
-        costs = self.workspace.costs
+        costs = workspace.costs
         layout = self.edge_map.layout
         max_degree = 0
         if capacities.size and layout.degree and costs.tail.size and not workspace.shares_slots:
