@@ -25,7 +25,7 @@ from ..simplex import basis, export, gap, level, restore, thesis, ties, warm
 from ..simplex.counters import TRACED_PIVOT, Counters, Lane
 from ..simplex.heap import Heap
 from ..simplex.layouts import Network
-from ..sources import diffusion, forecast, leaves, short_copy, widest
+from ..sources import diffusion, forecast, short_copy, wave, widest
 from .forms import Form, form_of, spelled
 from .jit import Fixed, dtype_of
 
@@ -154,8 +154,6 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (widest.spread_along_planes, lambda costs: (F32, (I64, costs, costs), 0, 0, 0)),
     (widest.count_sides, lambda: (F32,)),
     (widest.label_sides, lambda: (F32, U8, 0)),
-    (leaves.may_be_forest, lambda stored: (stored, 0)),
-    (leaves.peel, lambda stored: (stored, U8, 0, 0, LANE, 0)),
     (short_copy.choose_exponent, lambda lattice: (lattice, 0)),
     (short_copy.load, lambda lattice: (lattice, SHORT_COPY, UNITS, 0, 0)),
     (short_copy.adopt, lambda lattice: (lattice, SHORT_COPY, UNITS, U8, 0, 0, 0)),
@@ -164,6 +162,9 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (diffusion.even_out_near, lambda: (I16, 0, I16, I16, I16, 0)),
     (diffusion.even_out_far, lambda: (I16, 0, I16, I16)),
     (diffusion.count_border, lambda: (I16, I16, I16, I16)),
+    (wave.measure, lambda view: (view, I32, I32, LANE, 0)),
+    (wave.spill, lambda view: (view, I32, I32, LANE, 0, 0)),
+    (wave.label_reached, lambda: (I32, U8, 0)),
     (thesis.copy_first_arcs, lambda: (I32, I32)),
     (thesis.fill_forward_arcs, lambda for_thesis, ids, costs: (for_thesis, (ids, ids, costs, costs), SCALE, 0)),
     # Start
@@ -222,7 +223,8 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (collect.copy_edges, lambda ids, costs: ((ids, ids, costs, costs), 0, I32, F64)),
     # Reductions
     (parametric.balance_all, lambda wide: (I64, groups_of(wide), wide)),
-    (parametric.split_groups, lambda swept, wide: (swept, I32, COUNTERS, U8, groups_of(wide), wide, 0, 0)),
+    (parametric.split_groups, lambda swept, wide: (swept, I32, COUNTERS, U8, groups_of(wide), wide, (0, 0), 0)),
+    (parametric.split_all, lambda swept, wide: (swept, U8, groups_of(wide))),
     (components.number_components, lambda net: (net, I32, I32, rows(I32))),
     (flips.build_flips, lambda wide: (rows(wide), rows(I32), rows(wide), U8, F64, (wide,) * 4)),
     (

@@ -12,15 +12,18 @@ from ..compiler.machine import atomic_add, viewed
 from ..costs import Costs, listed_edges
 from ..rounding import scale_of
 from ..simplex import thesis
-from ..sources import diffusion, forecast, leaves, progress, short_copy, widest
+from ..sources import diffusion, forecast, progress, short_copy, wave, widest
 from .memory import (
     AT_DIFFUSION,
     AT_PROBE,
     arc_counts_of,
+    buckets_of,
     carved,
     labels_of,
     lanes_of,
+    network_of,
     offsets_of,
+    order_of,
     records_at,
     stored_network,
 )
@@ -142,9 +145,6 @@ def choose_source(space: Space, costs: Costs) -> int:
     if plan.most_nodes_have_terminals and not plan.degree and guess_cheaper_labels(space, costs):
         return start(space, Given.LABELS, 1)
     samples = min(SAMPLES, plan.nodes // 16 + 8)
-    if leaves.may_be_forest(net, samples):
-        fill_bytes(net.parent, 255)
-        return Step.PEEL
     if not plan.degree:
         return start(space, Given.ONE_LABEL, 1)
     diffusion_of(space).exponent = short_copy.choose_exponent(net, samples)
@@ -176,12 +176,6 @@ def start_near_the_end(space: Space, costs: Costs) -> int:
         return start(space, Given.LABELS, 1)
     slabs = min(options.threads, plan.nodes // max(1, 2 * plan.reach))  # no edge may pass over a slab
     return start(space, Given.LABELS, max(1, slabs))
-
-
-@inline
-def peel(space: Space, costs: Costs, lane: int, budget: int) -> None:
-    net, label = stored_network(space), space.cursor.label
-    leaves.peel(net, labels_of(space), label, space.plan.mirrored, lanes_of(space)[lane], budget)
 
 
 @inline
@@ -230,3 +224,34 @@ def adopt(space: Space, costs: Costs, block: int, budget: int) -> None:
     units = short_copy.units_for(diffusion_of(space).exponent)
     net, labels = stored_network(space), labels_of(space)
     short_copy.adopt(net, short_lattice_of(space), units, labels, space.plan.mirrored, first, stop)
+
+
+@inline
+def begin_wave(space: Space) -> int:
+    """Give up the basis and keep its flow. The labels take turns, since some graphs suit only one of them."""
+    cursor, lane = space.cursor, lanes_of(space)[0]
+    lane.waves += 1
+    if not space.options.keeps_deficits:
+        cursor.label = 1 - cursor.label
+    lane.start, lane.stop = 0, space.plan.nodes
+    return Step.MEASURE
+
+
+@inline
+def measure(space: Space, costs: Costs, lane: int, budget: int) -> None:
+    net = network_of(space, space.cursor.label)
+    wave.measure(net, order_of(space), net.link, lanes_of(space)[lane], budget)
+
+
+@inline
+def spill(space: Space, costs: Costs, lane: int, budget: int) -> None:
+    net, buckets = network_of(space, space.cursor.label), buckets_of(space, lane, 0, space.plan.nodes)
+    wave.spill(net, order_of(space), buckets, lanes_of(space)[lane], space.cursor.step == Step.OVERFLOW, budget)
+
+
+@inline
+def after_wave(space: Space, costs: Costs) -> int:
+    labels = part_of(labels_of(space), 0, space.plan.nodes)
+    wave.label_reached(stored_network(space).level, labels, space.cursor.label)
+    space.cursor.newest_first = space.plan.most_nodes_have_terminals
+    return start(space, Given.LABELS, 1)

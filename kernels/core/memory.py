@@ -171,6 +171,11 @@ def arc_counts_of(space: Space, lane: int) -> Column:
 
 
 @inline
+def order_of(space: Space) -> Column:
+    return carved(space, 0, 0, INT32)
+
+
+@inline
 def slab_of(space: Space, label: int, start: int, stop: int) -> Network:
     """A range of the network, in the view in which `label` is treated as label 1."""
     plan = space.plan

@@ -6,8 +6,9 @@ from ..compiler.machine import viewed
 from ..costs import Costs
 from ..overflow import INT64_MAX
 from ..simplex import gap, level, thesis
-from ..simplex.counters import BLOCK, Counters
+from ..simplex.counters import BLOCK, Counters, is_overworked
 from ..simplex.layouts import NONE, unfixed
+from .guess import begin_wave
 from .memory import buckets_of, lanes_of, slab_of, stale_of, stored_network, thesis_state_of, unsettled_of
 from .start import open_slab, start
 from .state import Given, Space, Step
@@ -22,7 +23,7 @@ def pivot_slab(space: Space, costs: Costs, slab: int, budget: int) -> None:
         counters = Counters(lane, stale_of(space), space.trace)
         max_pivots = space.options.max_pivots or INT64_MAX
         level.pivot(net, buckets, counters, max_pivots, budget, space.cursor.newest_first)
-    lane.unfinished = lane.active > 0
+    lane.unfinished = lane.active > 0 and not is_overworked(lane)
 
 
 @inline
@@ -64,8 +65,11 @@ def join_slabs(space: Space) -> int:
 
 @inline
 def after_pivots(space: Space, costs: Costs) -> int:
-    """No node of the working label is active. The other label is next, then the seams, then the finish."""
+    """An overworked lane calls for a wave. Otherwise the other label is next, then the seams, then the finish."""
     fill_bytes(unsettled_of(space), 0)
+    for slab in range(space.cursor.slabs):
+        if is_overworked(lanes_of(space)[slab]):
+            return begin_wave(space)
     for slab in range(space.cursor.slabs):
         if lanes_of(space)[slab].waiting != NONE:
             space.cursor.label = 1 - space.cursor.label

@@ -142,7 +142,7 @@ def heap_is_valid(space: Space, costs: Costs) -> None:
 
 @inline
 def label_is_done(space: Space, costs: Costs) -> None:
-    """Before a TURN, the cursor has the other label already. A join has begun to change the slabs."""
+    """Before a TURN, the cursor has the other label already. Any other follower has begun to change the slabs."""
     if space.cursor.step == Step.OPTIMAL:
         check_slabs(space, costs, LEVELLED)
     elif space.cursor.step == Step.TURN:

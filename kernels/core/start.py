@@ -4,8 +4,9 @@ from ..columns import BYTES, INT32S, fill_bytes, part_of
 from ..compiler.jit import inline
 from ..compiler.machine import viewed
 from ..costs import Costs
+from ..overflow import INT64_MAX
 from ..simplex import basis, thesis
-from ..simplex.counters import BLOCK, Counters
+from ..simplex.counters import BLOCK, Counters, allow_overwork
 from ..simplex.layouts import FINAL, MARKS
 from .memory import (
     buckets_of,
@@ -34,11 +35,17 @@ def start(space: Space, given: int, slabs: int) -> int:
     cursor.starts += 1
     cursor.given = given
     cursor.slabs = slabs
+    items = nodes + (space.plan.arcs + space.plan.degree * nodes) // 2
+    waves = lanes[0].waves
     for number in range(lanes.size):
-        lanes[number].start = nodes * min(number, slabs) // slabs
-        lanes[number].stop = nodes * min(number + 1, slabs) // slabs
-        lanes[number].active = 0
-        lanes[number].unfinished = False
+        lane = lanes[number]
+        lane.start = nodes * min(number, slabs) // slabs
+        lane.stop = nodes * min(number + 1, slabs) // slabs
+        lane.active = 0
+        lane.unfinished = False
+        allow_overwork(lane, items // slabs, waves)
+        if space.options.makes_no_waves:
+            lane.max_overwork = INT64_MAX
     if given == Given.FOREST:
         return Step.SATURATE
     if given == Given.FEASIBLE_FOREST:

@@ -22,10 +22,13 @@ class Step(IntEnum):
     FILL_EDGES = auto()
     CHOOSE_SOURCE = auto()
     FILL_FORWARD = auto()
-    PEEL = auto()
     SHORTEN = auto()
     DIFFUSE = auto()
     ADOPT = auto()
+    MEASURE = auto()
+    OVERFLOW = auto()
+    MEASURE_AGAIN = auto()
+    DRAIN = auto()
     PLANT = auto()
     SATURATE = auto()
     GROW = auto()
@@ -65,6 +68,8 @@ class Options(ctypes.Structure):
     has_first_label: bool  # whether the forecast of the label to work on is overruled
     first_label: int
     skips_guess: bool
+    makes_no_waves: bool
+    keeps_deficits: bool  # whether a wave may move only the excesses of the working label
     stops_diffusion: bool
     single_slab: bool
     min_lanes: int  # for the slabs of a checkpoint

@@ -59,12 +59,10 @@ BUILD = {
 GUESS = {
     # the probe's record, and samples of the network → perhaps labels
     Step.CHOOSE_SOURCE: Row(parts.none, no_work, guess.choose_source, holds.flow_is_kept,
-                            "FILL_FORWARD PEEL SHORTEN PLANT"),
+                            "FILL_FORWARD SHORTEN PLANT"),
     # the edge list → the thesis rule's first flow, and one label for all
     Step.FILL_FORWARD: Row(parts.edge_blocks_in_turn, guess.fill_forward, guess.after_forward, holds.guess_is_sound,
                            "PLANT"),
-    # the network → flow and labels on its trees
-    Step.PEEL: Row(parts.one_lane, guess.peel, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
     # the network → its copy in 16 bits
     Step.SHORTEN: Row(parts.node_blocks, guess.shorten, None, holds.copy_is_within_capacities, "DIFFUSE"),
     # that copy → a batch of passes on it, and the counts of its border
@@ -72,6 +70,14 @@ GUESS = {
                       "DIFFUSE ADOPT PLANT"),
     # that copy → its flow in the network, and labels
     Step.ADOPT: Row(parts.node_blocks, guess.adopt, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
+    # the flow that overworked pivots have left → each node's distance to a deficit
+    Step.MEASURE: Row(parts.one_lane, guess.measure, None, holds.flow_is_kept, "OVERFLOW"),
+    # those distances → flow that has run down them, and on past the nodes where it stuck
+    Step.OVERFLOW: Row(parts.one_lane, guess.spill, None, holds.flow_is_kept, "MEASURE_AGAIN"),
+    # that flow → the distances again
+    Step.MEASURE_AGAIN: Row(parts.one_lane, guess.measure, None, holds.flow_is_kept, "DRAIN"),
+    # those distances → flow that has run down them, and the other label for the nodes that had none
+    Step.DRAIN: Row(parts.one_lane, guess.spill, guess.after_wave, holds.guess_is_sound, "PLANT"),
 }
 START = {
     # the labels, if any are given → every node a root, and FINAL unless it has the working label
@@ -89,9 +95,9 @@ START = {
     Step.RANK: Row(parts.one_lane, start.rank, None, holds.heap_is_valid, "THESIS_PIVOT"),
 }
 PIVOT = {
-    # the basis → one in which the working label has no active node; then the other label, or a join of the slabs
+    # the basis → one in which the working label has no active node, unless a lane is overworked
     Step.PIVOT: Row(parts.slabs, pivot.pivot_slab, pivot.after_pivots, holds.label_is_done,
-                    "TURN PLANT SATURATE OPTIMAL"),
+                    "TURN MEASURE PLANT SATURATE OPTIMAL"),
     # the waiting nodes → first levels and queues for the other label
     Step.TURN: Row(parts.slabs, pivot.turn, None, holds.levels_are_valid, "PIVOT"),
     # the basis and the heap → an optimal basis

@@ -12,13 +12,24 @@ import numpy as np
 from ..compiler.jit import by_type, inline, is_float_type, scalar_kernel, wide
 from ..compiler.machine import at
 from ..overflow import INT64_MAX, MAX_LOAD
-from ..simplex.basis import restart_group
-from ..simplex.counters import Counters
+from ..simplex.basis import replant_group, restart_group
+from ..simplex.counters import Counters, Lane, allow_overwork, is_overworked
 from ..simplex.forest import detach, parent_arc
 from ..simplex.invariants import check_levels
-from ..simplex.layouts import Network, arc_range, excess_slot, fixed, head, residual, reverse, set_residuals
+from ..simplex.layouts import (
+    Network,
+    arc_range,
+    excess_slot,
+    fixed_view,
+    head,
+    items_per_node,
+    residual,
+    reverse,
+    set_residuals,
+)
 from ..simplex.level import pivot
 from ..simplex.ties import REACHES, mark_group
+from ..sources import wave
 from ..sums import Total, add
 
 # While a group is split, a node's state becomes one of these once it has a piece. Both differ from those in ties.py.
@@ -42,7 +53,9 @@ class Groups(NamedTuple):
 
 
 def _whole_step(balance: Total, slope: Any) -> Any:
-    return (-(balance[0] << 32) - balance[1] - 1) // slope
+    """The balance may pass 63 bits. What an estimate leaves of it does not, so sums that wrap round find that."""
+    estimate = wide(-(balance[0] * 2.0**32 + balance[1]) / slope)
+    return estimate + (-(balance[0] << 32) - balance[1] - 1 - estimate * slope) // slope
 
 
 def _real_step(balance: Total, slope: Any) -> Any:
@@ -144,31 +157,69 @@ def split_group(net: Network, states: np.ndarray, groups: Groups, start: int) ->
     return True
 
 
+@inline
+def begin_pivots(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, group: np.ndarray, waves: int) -> None:
+    if groups.is_checked:
+        check_levels(net, buckets, lane, group)
+    allow_overwork(lane, group.size * items_per_node(net), waves)
+    lane.unfinished = True
+
+
+@inline
+def make_wave(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, start: int, waves: int) -> None:
+    """In one group, as the cut does in a whole network. The labels take turns to overflow, and label 1 drains."""
+    lane.start, lane.stop = start, groups.stops[start]
+    lane.unfinished = False
+    for number in range(2):
+        view = fixed_view(net, wide(number == 0 and waves % 2 == 1))
+        wave.measure(view, groups.order, groups.scratch, lane, INT64_MAX)
+        wave.spill(view, groups.order, buckets, lane, number == 0, INT64_MAX)
+    replant_group(net, buckets, lane, groups.order[lane.start : lane.stop])
+
+
+@inline
+def begin_cut(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, slopes: np.ndarray, start: int) -> None:
+    stop = wide(groups.stops[start])
+    balance_group(net.values[excess_slot(net, 0) :], net.degree + 1, groups, slopes, start)
+    restart_group(net, buckets, lane, groups.order[start:stop], groups.scratch[start:stop])
+    begin_pivots(net, buckets, lane, groups, groups.order[start:stop], 0)
+
+
+@scalar_kernel
+def split_all(net: Network, states: np.ndarray, groups: Groups) -> bool:
+    """For the first group, whose `states` are the labels of its cut."""
+    return split_group(net, states, groups, 0)
+
+
 @scalar_kernel
 def split_groups(
-    net: Network, buckets: Any, counters: Counters, states: Any, groups: Groups, slopes: Any, start: int, budget: int
+    net: Network,
+    buckets: np.ndarray,
+    counters: Counters,
+    states: np.ndarray,
+    groups: Groups,
+    slopes: np.ndarray,
+    places: tuple[int, int],
+    budget: int,
 ) -> int:
-    """Work for a budget on the groups from `start` on, and return where the first that may still split starts.
+    """Work for a budget on the groups in a range of places, and return where the first that may still split starts.
 
-    The group at `start` has a basis. Its `states` are the labels of its cut, unless the lane is `unfinished`.
+    If the lane is `unfinished`, it has begun to cut the first group. Other threads may work on other ranges.
     """
     lane = counters.lane
+    start, stop = places
     work = 0
-    while work < budget:
+    while start < stop and work < budget:
         group = groups.order[start : groups.stops[start]]
-        if lane.unfinished:
-            work += group.size + pivot(fixed(net), buckets, counters, INT64_MAX, budget, True)
-            if lane.active:
-                break
+        if not lane.unfinished:
+            begin_cut(net, buckets, lane, groups, slopes, start)
+        work += group.size + pivot(fixed_view(net, 0), buckets, counters, INT64_MAX, budget, True)
+        if is_overworked(lane):
+            make_wave(net, buckets, lane, groups, start, lane.waves + 1)
+            begin_pivots(net, buckets, lane, groups, group, lane.waves + 1)
+        if not lane.active:
+            lane.unfinished = False
             mark_group(net, states, group)
-        if not split_group(net, states, groups, start):
-            start += group.size
-        if start == groups.order.size:
-            break
-        balance_group(net.values[excess_slot(net, 0) :], net.degree + 1, groups, slopes, start)
-        group = groups.order[start : groups.stops[start]]
-        restart_group(net, buckets, lane, group, groups.scratch)
-        if groups.is_checked:
-            check_levels(net, buckets, lane, group)
-        lane.unfinished = True
+            if not split_group(net, states, groups, start):
+                start += group.size
     return start

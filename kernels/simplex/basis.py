@@ -10,7 +10,7 @@ from ..columns import WORDS
 from ..compiler.jit import inline, kernel, scalar_kernel, wide
 from ..compiler.machine import at, lowest_bit, stack_array
 from .counters import BLOCK, CHEAP_VISITS, Lane
-from .forest import append_children, attach, detach, has_children, parent_arc, parent_of
+from .forest import append_children, attach, detach, forget_tree_edges, has_children, parent_arc, parent_of
 from .layouts import (
     CURRENT_ARC,
     FINAL,
@@ -27,7 +27,7 @@ from .layouts import (
     residual_back,
     reverse,
 )
-from .level import POPULATION, clear_buckets, enqueue
+from .level import POPULATION, clear_queues, enqueue
 
 STRETCH = 512
 FLAG_WORDS = STRETCH // 8 + 1
@@ -82,7 +82,7 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
     nodes from the two ends of `link`, so they can work at once.
     """
     nodes = net.parent.size
-    cursor, size = (lane.cursor, lane.size) if lane.unfinished else (0, 0)
+    cursor, size = (lane.cursor, lane.end) if lane.unfinished else (0, 0)
     origin, step = (nodes - 1, -1) if among_final else (0, 1)
     stop = cursor + budget
     # The cursor runs through the nodes, then through the list, and then back through the list.
@@ -108,7 +108,7 @@ def grow_forest(net: Network, among_final: bool, lane: Lane, budget: int) -> Non
         if excess(net, node) > 0 and parent_arc(net, node) != NONE:
             arc = parent_arc(net, node)
             move(net, node, arc, min(excess(net, node), residual(net, node, arc)))
-    lane.cursor, lane.size = cursor, size
+    lane.cursor, lane.end = cursor, size
     lane.unfinished = cursor < nodes + 2 * size
 
 
@@ -147,13 +147,6 @@ def activate(net: Network, buckets: np.ndarray, lane: Lane, node: int, in_front:
     buckets[3 + POPULATION] += level
     enqueue(net, buckets, node, level, in_front)
     lane.active += 1
-
-
-@inline
-def clear_queues(buckets: np.ndarray, lane: Lane) -> None:
-    lane.ready_levels = lane.active = 0
-    lane.top_level = 1
-    clear_buckets(buckets, lane, 2)
 
 
 @kernel
@@ -238,3 +231,16 @@ def restart_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarr
             net.level[at(node)] = net.level[at(parent_of(net, node))]
         raised += net.level[at(node)]
     buckets[POPULATION], buckets[3 + POPULATION] = size - raised, raised
+
+
+@inline
+def replant_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarray) -> None:
+    """The same from their flow and their labels, with every node a root. Those with label 0 must have no deficit."""
+    clear_queues(buckets, lane)
+    for node in group:
+        forget_tree_edges(net, node)
+        if net.level[at(node)] != FINAL:
+            net.level[at(node)] = 0
+            buckets[POPULATION] += 1
+            if excess(net, node) > 0:
+                activate(net, buckets, lane, wide(node), False)

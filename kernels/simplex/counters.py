@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import inline, record
+from ..compiler.jit import inline, record, wide
 from ..compiler.machine import at
 from ..sums import add
 from .layouts import NONE
@@ -13,23 +13,32 @@ from .layouts import NONE
 BLOCK = 8192  # nodes or edges that share a flag and a subtotal, and that a thread takes at a time
 CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one visit by the pivot rule
 NODE_VARIABLE = NONE
+OVERWORK_PER_ITEM = 0.5
+MIN_OVERWORK = 1000
+OVERWORK_GROWTH = 1.2
 
 
 @record
 class Lane(ctypes.Structure):
-    """One thread's share of a step. In the steps that pivot, that is a slab, or else the whole network."""
+    """One thread's share of a step. In the steps that pivot, that is a slab, or else the whole network.
+
+    Pivots leave the first cache line of fields alone, so two threads that pivot never write to one line.
+    """
 
     start: int
     stop: int
-    unfinished: bool  # a step that ran out of budget goes on from the next three
+    unfinished: bool  # a step that ran out of budget goes on from the next three, as its kernel says
     cursor: int
-    size: int
     pending: int
+    end: int
+    waves: int  # that were made before its start; the first lane counts them
+    max_overwork: int  # at which the pivots stop
 
     active: int
     waiting: int  # the first of the other label's active nodes, which `link` chains
     top_level: int  # no active node is higher
     ready_levels: int  # the buckets above have not been cleared yet
+    overwork: int  # the visits since the start, less the usual number for as many pivots
     root_steps: int
     edge_steps: int
     recolorings: int
@@ -69,7 +78,9 @@ class Counters(NamedTuple):
 
 @inline
 def touch(counters: Counters, node: int) -> None:
-    counters.stale[at(node) // at(BLOCK)] = True
+    """Threads share these flags' cache lines, so one that is set already is only read."""
+    if not counters.stale[at(node) // at(BLOCK)]:
+        counters.stale[at(node) // at(BLOCK)] = True
 
 
 @inline
@@ -98,3 +109,22 @@ def count_pivot(
         row.active = lane.active
         row.fall_high, row.fall_low = lane.fall_high, lane.fall_low
         row.rise_high, row.rise_low = lane.rise_high, lane.rise_low
+
+
+@inline
+def allow_overwork(lane: Lane, items: int, waves: int) -> None:
+    """Begin to count it, in a lane with so many nodes and edges, after so many waves.
+
+    Each wave raises the limit, so the waves end, and where they do not help they cost a bounded share of the time.
+    """
+    allowed = OVERWORK_PER_ITEM * items + MIN_OVERWORK
+    for _ in range(waves):
+        allowed *= OVERWORK_GROWTH
+    lane.waves = waves
+    lane.overwork = 0
+    lane.max_overwork = wide(allowed)
+
+
+@inline
+def is_overworked(lane: Lane) -> bool:
+    return lane.active > 0 and lane.overwork >= lane.max_overwork

@@ -2,7 +2,18 @@
 
 from ..compiler.jit import inline, wide
 from ..compiler.machine import at, lowest_bit
-from .layouts import CURRENT_CHILD, NEXT_SIBLING, NONE, PARENT, PREVIOUS_SIBLING, Network, head, mark, reverse
+from .layouts import (
+    CURRENT_CHILD,
+    NEXT_SIBLING,
+    NONE,
+    PARENT,
+    PREVIOUS_SIBLING,
+    Network,
+    head,
+    mark,
+    reset_current_arc,
+    reverse,
+)
 
 
 @inline
@@ -56,6 +67,17 @@ def detach(net: Network, node: int) -> None:
     following, previous = wide(marks[mark(node, NEXT_SIBLING)]), wide(marks[mark(node, PREVIOUS_SIBLING)])
     marks[mark(previous, NEXT_SIBLING)], marks[mark(following, PREVIOUS_SIBLING)] = following, previous
     marks[mark(parent, CURRENT_CHILD)] = (following + 1) * (following != node)
+
+
+@inline
+def forget_tree_edges(net: Network, node: int) -> None:
+    """Make a node a tree of its own. The same must be done to all its tree."""
+    net.parent[at(node)] = NONE
+    reset_current_arc(net, node)
+    if net.degree:
+        net.children[at(node)] = 0
+    else:
+        net.marks[mark(node, CURRENT_CHILD)] = 0
 
 
 @inline

@@ -14,11 +14,12 @@ reverse. `values` holds all residuals and then all excesses. A node's children f
 from typing import Any, NamedTuple
 
 from ..compiler.jit import Choice, inline, wide
-from ..compiler.machine import at, lowest_bit
+from ..compiler.machine import at, lowest_bit, prefetch
 from ..overflow import INT32_MAX
 
 NONE = -1
 FINAL = INT32_MAX
+NODES_AHEAD = 6
 # A node's entries in `marks`: where its search for an arc ended; its child that was seen last, plus one; its two
 # neighbours in the ring of its parent's children; and that parent.
 CURRENT_ARC, CURRENT_CHILD, NEXT_SIBLING, PREVIOUS_SIBLING, PARENT, MARKS = range(6)
@@ -43,9 +44,9 @@ class Network(NamedTuple):
 
 
 @inline
-def fixed(net: Network) -> Network:
-    """A kernel's network, as it has to be passed to another kernel if that is to be compiled for its layout too."""
-    values, parent, level, link, children, offsets, first, ends, marks, degree, mirror, start, stop = net
+def fixed_view(net: Network, mirror: int) -> Network:
+    """A view of a kernel's network, as it has to be passed to another kernel if that is to be compiled for it too."""
+    values, parent, level, link, children, offsets, first, ends, marks, degree, _, start, stop = net
     return Network(
         values, parent, level, link, children, offsets, first, ends, marks, Choice(degree), Choice(mirror), start, stop
     )
@@ -58,6 +59,28 @@ def unfixed(net: Network) -> Network:
     return Network(
         values, parent, level, link, children, offsets, first, ends, marks, degree.value, mirror.value, start, stop
     )
+
+
+@inline
+def items_per_node(net: Network) -> int:
+    """A node and its share of the edges."""
+    return 1 + (net.degree + net.ends.size // 2 // max(1, net.parent.size)) // 2
+
+
+@inline
+def node_at(order: Any, place: int) -> int:
+    """An empty order is that of the nodes' numbers."""
+    return wide(order[at(place)]) if order.size else place
+
+
+@inline
+def prefetch_arcs(net: Network, nodes: Any, place: int, end: int) -> None:
+    """For a loop over a list of nodes that lie far apart: fetch in stages what the next ones will need."""
+    if not net.degree:
+        prefetch(net.first, wide(nodes[at(min(place + 2 * NODES_AHEAD, end - 1))]))
+        arc = wide(net.first[at(nodes[at(min(place + NODES_AHEAD, end - 1))])])
+        prefetch(net.ends, 2 * arc)
+        prefetch(net.values, arc)
 
 
 @inline

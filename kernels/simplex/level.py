@@ -39,6 +39,7 @@ FIRST, LAST, POPULATION = range(3)
 # Why a search found no blocking edge.
 RELABELLED, DEFERRED = -1, -2
 SINGLE_RELABELS = 3  # before a multi-level one is tried
+MAX_USUAL_VISITS = 48  # of nodes, by the average pivot; more mean that flow has far to go
 
 
 @inline
@@ -48,6 +49,13 @@ def clear_buckets(buckets: np.ndarray, lane: Lane, level: int) -> None:
         for entry in range(3):
             buckets[at(3 * lane.ready_levels + entry)] = 0
         lane.ready_levels += 1
+
+
+@inline
+def clear_queues(buckets: np.ndarray, lane: Lane) -> None:
+    lane.ready_levels = lane.active = 0
+    lane.top_level = 1
+    clear_buckets(buckets, lane, 2)
 
 
 @inline
@@ -66,27 +74,39 @@ def enqueue(net: Network, buckets: np.ndarray, node: int, level: int, in_front: 
 
 
 @inline
-def find_blocking_edge(net: Network, top: int, level: int) -> tuple[int, int, int]:
+def dequeue(net: Network, buckets: np.ndarray, level: int) -> tuple[int, int]:
+    """Take the first node of the highest queue up to a level, and return it with its level. There must be one."""
+    while buckets[at(3 * level + FIRST)] == 0:
+        level -= 1
+    node = wide(buckets[at(3 * level + FIRST)]) - 1
+    buckets[at(3 * level + FIRST)] = net.link[at(node)] + 1
+    return node, level
+
+
+@inline
+def find_blocking_edge(net: Network, top: int, level: int) -> tuple[int, int, int, int]:
     """Search the descendants of `top` at its level, depth first, and relabel those with no arc to the level below.
 
-    Returns a node, its arc (or RELABELLED or DEFERRED), and how many nodes were relabelled.
+    Returns a node, its arc (or RELABELLED or DEFERRED), how many nodes were relabelled, and how many were visited.
     """
-    node, relabelled = top, 0
+    node = top
+    relabelled = visited = 0
     while True:
+        visited += 1
         arc = find_arc_to_level(net, node, level - 1) if level else NONE
         if arc != NONE:
-            return node, arc, relabelled
+            return node, arc, relabelled, visited
         child = find_child(net, node, level)
         while child == NONE:
             net.level[at(node)] = level + 1
             reset_current_arc(net, node)
             relabelled += 1
             if node == top:
-                return node, RELABELLED, relabelled
+                return node, RELABELLED, relabelled, visited
             node = parent_of(net, node)
             child = find_child(net, node, level)
         if excess(net, child) > 0:
-            return child, DEFERRED, relabelled
+            return child, DEFERRED, relabelled, visited
         node = child
 
 
@@ -194,8 +214,8 @@ def search(
     """
     work = relabels = 0
     while True:
-        node, arc, relabelled = find_blocking_edge(net, top, level)
-        work += 1 + relabelled
+        node, arc, relabelled, visited = find_blocking_edge(net, top, level)
+        work += visited
         clear_buckets(buckets, lane, level + 2)
         buckets[at(3 * level + POPULATION)] -= relabelled
         buckets[at(3 * level + 3 + POPULATION)] += relabelled
@@ -214,20 +234,19 @@ def search(
 
 @scalar_kernel
 def pivot(net: Network, buckets: np.ndarray, counters: Counters, max_pivots: int, budget: int, in_front: bool) -> int:
-    """Pivot until no node is active, the budget is spent or `max_pivots` are made. Returns the pivots made.
+    """Pivot until no node is active, the budget is spent, `max_pivots` are made, or the lane is overworked.
 
-    Queues are last in, first out if `in_front`, which is faster where flow stays local.
+    Returns the pivots made. Queues are last in, first out if `in_front`, which is faster where flow stays local.
     """
     lane = counters.lane
     level = lane.top_level
+    overwork, max_overwork = lane.overwork, lane.max_overwork
     pivots = work = 0
-    while lane.active and pivots < max_pivots and work < budget:
-        while buckets[at(3 * level + FIRST)] == 0:
-            level -= 1
-        top = wide(buckets[at(3 * level + FIRST)]) - 1
-        buckets[at(3 * level + FIRST)] = net.link[at(top)] + 1
+    while lane.active and pivots < max_pivots and work < budget and overwork < max_overwork:
+        top, level = dequeue(net, buckets, level)
         node, arc, level, steps = search(net, buckets, lane, top, level, budget)
         work += steps
+        overwork += steps
         if arc == DEFERRED:
             enqueue(net, buckets, top, level, False)
             continue
@@ -246,5 +265,7 @@ def pivot(net: Network, buckets: np.ndarray, counters: Counters, max_pivots: int
         count_pivot(counters, pivots, (top, entering), (node, arc), arc < 0)
         pivots += 1
         work += steps
+        overwork += steps - MAX_USUAL_VISITS
     lane.top_level = level
+    lane.overwork = overwork
     return pivots

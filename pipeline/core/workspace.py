@@ -121,7 +121,7 @@ class Workspace:
         if start_label is not None:
             workspace.start_label = start_label
             workspace.prescribe(start_label)
-            workspace._options.skips_guess = True
+            workspace._options.skips_guess = workspace._options.makes_no_waves = True
         return workspace
 
     def successor(self, problem: Problem) -> Self:
@@ -243,6 +243,7 @@ class Workspace:
             self.stale[changed // BLOCK] = True
             threads = threads_for(ITEMS_PER_CHANGE * changed.size)  # until the next edit
             self._options.threads = min(self._plan.lane_count, threads)
+            self._cursor.newest_first = self._plan.most_nodes_have_terminals
         kernels.start_from_forest(self._space, is_feasible)
 
     def start(self) -> None:
@@ -279,7 +280,7 @@ class Workspace:
     def follow_edit(self, problem: Problem) -> None:
         """Take on an edited problem. The caller changes the network to match, and then calls `start_from_forest`."""
         self.problem, self._costs = problem, costs_of(problem.normal, self.thesis)
-        self._lanes[list(COUNTED)] = 0
+        self._lanes[[*COUNTED, "waves"]] = 0
         self.earlier_counts = (0, 0, 0)
 
     def admit(self, max_excess: float = 0, max_width: float = 0, max_degree: int = 0) -> bool:
@@ -310,9 +311,13 @@ class Workspace:
         return other
 
     def forget_costs(self) -> None:
-        """For a caller that puts another network into the same arrays, and starts from labels. It has no finish."""
+        """For a caller that puts another network into the same arrays, and starts from labels. It has no finish.
+
+        From then on only the excess of the first label moves, so no node gets a new deficit.
+        """
         self._costs = self._costs._replace(cost0=NO_MEMORY)
-        self._options.thesis = False
+        self._options.thesis = self._options.makes_no_waves = False
+        self._options.keeps_deficits = True
 
     # Facts.
 
@@ -385,6 +390,11 @@ class Workspace:
     @property
     def diffusion_passes(self) -> int:
         return Diffusion.from_buffer(self._space.memory, places.AT_DIFFUSION).passes
+
+    @property
+    def waves(self) -> int:
+        """Since the build or the last edit."""
+        return int(self._lanes["waves"][0])
 
     def bound_totals(self) -> tuple[sums.Total, int]:
         """After the finish: the sum of each node's cheaper cost, and the units of flow."""

@@ -7,6 +7,7 @@ finer unit if that gains much, and else in Python's integers.
 import math
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,18 +21,17 @@ from ...formats.model.energy import Energy, Pairs
 from ...formats.model.grid import Planes
 from ...formats.model.normal import overflow_error
 from ...formats.model.submodular import repaired
-from ...kernels.compiler.jit import CHECKING, Fixed
-from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD, ROUNDING, TERM_BITS, stand_in_for_infinity
+from ...kernels.compiler.jit import CHECKING
+from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD, MAX_TERM, ROUNDING, TERM_BITS, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
-from ...kernels.reductions.parametric import Groups, balance_all, split_groups
+from ...kernels.reductions.parametric import Groups, balance_all
 from ..core import hard
-from ..core import workspace as slices
 from ..core.problem import Problem, prepare
 from ..core.workspace import Workspace
 from .exact_sweep import exact_thresholds
 from .restriction import restricted
+from .splitting import split_to_the_end
 
-MIN_SCALE = 2**6  # so that those sums are exact in float64
 WORTHWHILE = 16  # times finer, for a second network
 BYTES_PER_NODE = 90  # beside the network
 
@@ -107,15 +107,17 @@ class FiniteNetwork(NamedTuple):
             total += ceiling
         return cls(network, source, _rounding_of(problem, source), excess, columns, total)
 
+    @property
+    def max_degree(self) -> int:
+        if self.network.planes:
+            return 2 * self.network.planes.offsets.size
+        return sum(int(np.bincount(end).max(initial=0)) for end in self.network.pairs[:2])
+
     def largest_excess(self, slopes: np.ndarray) -> float:
         """A bound on any node's, at any group's balance. That lies between its nodes' own, if all have slopes."""
-        degree = (
-            2 * self.network.planes.offsets.size
-            if self.network.planes
-            else sum(int(np.bincount(end).max(initial=0)) for end in self.network.pairs[:2])
-        )
         with np.errstate(all="ignore"):
-            load = abs(self.excess).max() + 2.0 * degree * max(column.max(initial=0) for column in self.capacities)
+            widest = max(column.max(initial=0) for column in self.capacities)
+            load = abs(self.excess).max() + 2.0 * self.max_degree * widest
             return min(self.total, load * (1 + np.float64(slopes.max()) / slopes.min()) or self.total)
 
     def stakes(self, slopes: np.ndarray) -> np.ndarray:
@@ -133,16 +135,41 @@ def _in_units(column: np.ndarray, exponent: int) -> np.ndarray:
     return np.ldexp(column, exponent).astype(np.int64)
 
 
+def _total_gains(value: np.ndarray, balance: np.ndarray, slope: np.ndarray, exponent: int) -> np.ndarray:
+    """The whole number (value · slope − balance) / 2**exponent, whose product may pass 63 bits."""
+    fraction = value & ((1 << exponent) - 1)
+    rest = np.rint(np.ldexp(fraction * slope.astype(float) - balance, -exponent))
+    return (value >> exponent) * slope + rest.astype(np.int64)
+
+
+def _in_all_of_its_group(holds: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    return (np.bincount(groups, ~holds) == 0)[groups]
+
+
+class Rough(NamedTuple):
+    """What one network in int64 finds for each node."""
+
+    thresholds: np.ndarray
+    ranks: np.ndarray  # the place of its group
+    sure: np.ndarray  # whether the unit was fine enough for that group
+
+
 class Sweeper:
     def __init__(self, bar: Any) -> None:
         self.bar, self.pivots = bar, 0
 
-    def _split(self, costs: FiniteNetwork, exponent: int, slopes: np.ndarray) -> tuple[Groups, int]:
-        """With costs in units of 2**-exponent. Returns the groups, and a bound on the edges of a node.
+    def _report(self, nodes: int, done: int) -> None:
+        """Only the first network has all nodes, and moves the bar."""
+        if self.bar is not None and nodes == self.bar.total and done > self.bar.n:
+            self.bar.update(done - self.bar.n)
+
+    def _split(self, costs: FiniteNetwork, exponent: int, slopes: np.ndarray, added: np.ndarray) -> Groups:
+        """With costs in units of 2**-exponent, of which some are `added` to each excess.
 
         The first cut, of all nodes at their balance, is an ordinary one. The others go on from its basis.
         """
         excess, *capacities = (_in_units(column, exponent) for column in (costs.excess, *costs.capacities))
+        excess += added
         nodes = excess.size
         stops, scratch = np.zeros((2, nodes), np.int32)
         values, total_slopes = np.zeros((2, nodes), slopes.dtype)
@@ -156,28 +183,26 @@ class Sweeper:
         workspace.prescribe(first_label=1, wide=True)
         while not workspace.advance():
             pass
-        net = workspace.network()._replace(degree=Fixed(workspace.layout.degree), mirror=Fixed(0))
-        states = workspace.tie_states
-        (slab,) = workspace.slabs()
-        start = 0
-        while start < nodes:
-            start = split_groups(net, slab.buckets, slab.counters, states, groups, slopes, start, slices.SLICE_WORK)
-            if self.bar is not None and nodes == self.bar.total:
-                self.bar.update(start - self.bar.n)
-        self.pivots += sum(workspace.counts()[:2])
-        return groups, workspace.max_degree
+        self.pivots += workspace.pivots + split_to_the_end(workspace, groups, slopes, partial(self._report, nodes))
+        return groups
 
-    def _roughly(self, costs: FiniteNetwork, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """Each node's threshold, the place of its group, and whether the unit was fine enough for that group."""
-        exponent, steepest = TERM_BITS - math.frexp(costs.total)[1], math.frexp(slopes.max())[1]
+    def _roughly(self, costs: FiniteNetwork, slopes: np.ndarray, lean: int = 0) -> Rough | None:
+        """None if 64 bits are of no use. A `lean` of ±1 adds the most that rounding could do to each doubtful cost."""
         whole = costs.rounding is None and all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
-        exact = whole and 2.0**exponent >= MIN_SCALE and slopes.sum(dtype=float) < EXACT_IN_FLOAT
-        steepest = 0 if exact else steepest
+        exact = whole and costs.total < EXACT_IN_FLOAT and slopes.sum(dtype=float) < EXACT_IN_FLOAT
+        steepest = 0 if exact else math.frexp(slopes.max())[1]
         own = slopes.astype(np.int64) if exact else np.ldexp(slopes, -steepest, dtype=float)
-        if not exact and (whole or (costs.network.is_integer and exponent < 0) or (own[slopes > 0] < 1e-200).any()):
+        is_coarse = costs.network.is_integer and costs.total >= MAX_TERM
+        if not exact and (whole or is_coarse or (own[slopes > 0] < 1e-200).any()):
             return None
-        exponent = exponent if exact else TERM_BITS - math.frexp(costs.largest_excess(slopes))[1]
-        groups, max_degree = self._split(costs, exponent, own)
+        exponent = TERM_BITS - math.frexp(costs.largest_excess(slopes))[1]
+        error = costs.max_degree + 3 + (0 if costs.rounding is None else np.ldexp(costs.rounding, exponent))
+        with np.errstate(all="ignore"):
+            stakes = np.ldexp(costs.stakes(slopes), exponent)
+        added = np.where((error > TOLERANCE * stakes) & (lean != 0), 2 * error, 0)
+        if not added.sum() < MAX_TERM / 16:  # the unit leaves no room for more
+            return None
+        groups = self._split(costs, exponent, own, lean * added.astype(np.int64))
         starts = np.flatnonzero(groups.stops)
         sizes = np.diff(starts, append=slopes.size)
         value, balance, slope = groups.values[starts], groups.balances[starts], groups.slopes[starts]
@@ -185,25 +210,34 @@ class Sweeper:
         own_group[groups.order] = np.arange(starts.size, dtype=np.int32).repeat(sizes)
         with np.errstate(all="ignore"):
             if exact:
-                found, sure = ((value * slope - balance) >> exponent) / slope, slope <= math.isqrt(1 << exponent)
+                found = _total_gains(value, balance, slope, exponent) / slope
+                sure = (slope <= math.isqrt(1 << exponent))[own_group]
             else:
                 found = np.ldexp(value - balance / slope, -exponent - steepest)
-                stakes = np.ldexp(costs.stakes(slopes), exponent) + abs(value)[own_group] * own
-                error = max_degree + 3 + (0 if costs.rounding is None else np.ldexp(costs.rounding, exponent))
-                sure = np.logical_and.reduceat((error <= TOLERANCE * stakes)[groups.order], starts)
+                sure = error <= TOLERANCE * (stakes + abs(value)[own_group] * own)
         found = np.where(slope > 0, found + 0.0, np.where(balance < 0, np.inf, -np.inf))
-        return found[own_group], own_group, sure[own_group]
+        return Rough(found[own_group], own_group, _in_all_of_its_group(sure, own_group))
+
+    def _between_extremes(self, costs: FiniteNetwork, slopes: np.ndarray) -> Rough | None:
+        """A threshold only falls as costs rise, so the true one lies between those of the two leans."""
+        high, low = (None if costs.network.is_integer else self._roughly(costs, slopes, lean) for lean in (-1, 1))
+        if high is None or low is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            agree = np.isclose(high.thresholds, low.thresholds, TOLERANCE, 0)
+        return high._replace(sure=_in_all_of_its_group(agree, high.ranks))
 
     def thresholds(self, problem: Problem, slopes: np.ndarray, earlier_total: float = math.inf) -> np.ndarray:
         costs, network = FiniteNetwork.of(problem), problem.normal
-        rough = self._roughly(costs, slopes) if costs.total * WORTHWHILE <= earlier_total else None
+        if costs.total * WORTHWHILE <= earlier_total:
+            rough, total = self._roughly(costs, slopes), costs.total
+        else:
+            rough, total = self._between_extremes(costs, slopes) if earlier_total else None, 0.0
         if rough is None:
             return exact_thresholds(costs.source, slopes)
         thresholds, ranks, sure = rough
         while not sure.all():
-            thresholds[~sure] = self.thresholds(
-                prepare(restricted(costs.source, ~sure, ranks)), slopes[~sure], costs.total
-            )
+            thresholds[~sure] = self.thresholds(prepare(restricted(costs.source, ~sure, ranks)), slopes[~sure], total)
             # A sure group whose order with a doubtful one has turned out otherwise is doubtful too.
             tail, head = (end[sure[network.pairs.tail] != sure[network.pairs.head]] for end in network.pairs[:2])
             with np.errstate(invalid="ignore"):

@@ -136,6 +136,8 @@ class Engine:
     def _take_in_warm(self) -> bool:
         if self.workspace.is_torn or not self.workspace.is_built or self.workspace.problem.form.rewritten:
             return False
+        if self.workspace.is_done and not self.workspace.bound_totals()[1]:
+            return False  # with no flow to keep, as before the first seeds of a label, a guess is the better start
         self.warm = self.warm or WarmStart(self.at_basis())
         return self.warm.apply(self.ledger)
 

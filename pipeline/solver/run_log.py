@@ -35,6 +35,7 @@ class VariableNames:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self.start = workspace.origin().start
         edge_map, normal = EdgeMap(workspace), workspace.problem.normal
         every = slice(0, normal.edge_count)
         pairs = normal.pairs_at(every)
@@ -121,7 +122,7 @@ class RunLog:
         )
 
     def _traced_rows(self, workspace: Workspace, max_pivots: int, every: int) -> pa.RecordBatch:
-        if self.names is None or self.names.workspace is not workspace:
+        if self.names is None or self.names.workspace is not workspace or self.names.start != workspace.origin().start:
             self.names = VariableNames(workspace)
         self.best_bound = max(self.best_bound, bounds_of(workspace)[1])
         worth = worth_of(workspace)
