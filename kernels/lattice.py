@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiler.jit import inline, record
 from .simplex.counters import BLOCK
-from .sources.diffusion import TILE
+from .simplex.order import TILE
 
 # Each degree is code of its own, so a lattice is padded to one of these. A node's children are the bits of one integer.
 DEGREES = (4, 6, 8, 12, 18, 26, 36, 52, 62)
@@ -25,9 +25,12 @@ class Tuning(ctypes.Structure):
     min_degree: int  # of a lattice
     min_guess_edges: int
     min_band_nodes: int
+    min_order_edges: int  # below this, arc arrays fit the cache, and pivots are cheaper than a diffusion
 
 
-TUNING = Tuning(min_lattice_edges=2000, min_degree=4, min_guess_edges=200, min_band_nodes=32_768)
+TUNING = Tuning(
+    min_lattice_edges=2000, min_degree=4, min_guess_edges=200, min_band_nodes=32_768, min_order_edges=500_000
+)
 
 
 @inline
@@ -87,13 +90,11 @@ def arrange_offsets(offsets: np.ndarray, planes: int, degree: int, nodes: int) -
 
 
 @inline
-def divide_into_bands(tuning: Tuning, nodes: int, degree: int, reach: int) -> tuple[int, int]:
-    """Their count and their size, which do not depend on the threads. On arc arrays they are the blocks.
+def divide_into_bands(tuning: Tuning, nodes: int, reach: int) -> tuple[int, int]:
+    """Their count and their size, which do not depend on the threads.
 
     The count is even, so that the last band and the first may be neighbours too.
     """
-    if not degree:
-        return (nodes + BLOCK - 1) // BLOCK, BLOCK
     most = nodes // max(tuning.min_band_nodes, 2 * reach, BLOCK)  # no edge passes over a band
     bands = max(1, most // 4 * 4 or most // 2 * 2)
     return bands, nodes // bands // TILE * TILE

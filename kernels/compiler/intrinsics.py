@@ -91,7 +91,10 @@ def _atomic_load(context: Any, code: Any, signature: Any, *place: Any) -> Any:
 
 @_defines(machine.atomic_add, lambda *kinds: types.int64)
 def _atomic_add(context: Any, code: Any, signature: Any, counters: Any, index: Any, amount: Any) -> Any:
-    return code.atomic_rmw("add", _entry(context, code, signature, counters, index), amount, "seq_cst")
+    entry = signature.args[0].dtype
+    added = context.cast(code, amount, signature.args[2], entry)
+    before = code.atomic_rmw("add", _entry(context, code, signature, counters, index), added, "seq_cst")
+    return context.cast(code, before, entry, types.int64)
 
 
 @_defines(machine.compare_and_swap, lambda *kinds: types.boolean)

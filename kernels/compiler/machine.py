@@ -40,7 +40,7 @@ def atomic_load(counters: np.ndarray, index: int) -> Any:
 
 
 def atomic_add(counters: np.ndarray, index: int, amount: int) -> Any:
-    """Returns the value before."""
+    """The counters may be any integers. Returns the value before."""
 
 
 def compare_and_swap(counters: np.ndarray, index: int, expected: int, value: int) -> Any:

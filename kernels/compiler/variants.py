@@ -21,11 +21,11 @@ from ..network_size import children_kind
 from ..reading import assemble, parse, planes
 from ..reductions import components, flips, parametric, regions, terminals
 from ..rounding import CostBounds, Scale
-from ..simplex import basis, export, gap, level, restore, thesis, ties, warm
+from ..simplex import basis, export, gap, level, order, restore, thesis, ties, warm
 from ..simplex.counters import TRACED_PIVOT, Counters, Lane
 from ..simplex.heap import Heap
 from ..simplex.layouts import Network
-from ..sources import diffusion, forecast, short_copy, wave, widest
+from ..sources import diffusion, forecast, graph_copy, short_copy, wave, widest
 from .forms import Form, form_of, spelled
 from .jit import Fixed, dtype_of
 
@@ -90,6 +90,7 @@ CHOICES: dict[str, Any] = {
     "view": networks(LAYOUTS, (0, 1)),
     "stored": networks(LAYOUTS, (0,)),
     "lattice": networks(DEGREES, (0,)),
+    "listed": networks((ARC_ARRAYS,), (0,)),
     "swept": wide_networks((ARC_ARRAYS, *(degree for degree in DEGREES if degree <= NARROW_DEGREE), 26)),
     "for_thesis": wide_networks((ARC_ARRAYS,)),
     "net": networks(LAYOUTS, (0,), int),  # as Python and `unfixed` give it
@@ -110,6 +111,7 @@ COUNTERS = Counters(LANE, U8, TRACE)
 SPACE = Space(Options(), Plan(), Cursor(), Totals(), TUNING, U8, I64, TRACE)
 COSTS = Costs(I64, I64, I32, I32, I64, I64, I64, 0.0, 0.0)
 SHORT_COPY, UNITS = diffusion.Lattice16(I16, I16, I64), short_copy.Units(0, 0, 0)
+ORDER, SHORT_GRAPH = order.Order(I32, I32, I32), graph_copy.Graph16(I16, I16, I32, I32, I16, I16, I32)
 THESIS_STATE = thesis.ThesisState(I32, I64, I32, Heap(I64, I32, I32, I64), I64)
 LABELS, BOUNDS = move.Labels(*[I32] * len(move.Labels._fields)), move.Bounds(F64, F64)
 CYCLE = descent.Cycle(descent.Schedule(), MOVE, I32, I64, F64, I64)
@@ -121,6 +123,7 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (cut.start_from_labels, lambda: (SPACE, 0, 0, 0)),
     (cut.start_from_forest, lambda: (SPACE, 0)),
     (cut.start_in_one_slab, lambda: (SPACE,)),
+    (cut.guess_again, lambda: (SPACE,)),
     (table.do_part, lambda: (SPACE, COSTS, 0, 0)),
     (team.share, lambda: (SPACE, COSTS, 0, 0, 0)),
     (team.assist, lambda: (SPACE, COSTS, 0)),
@@ -154,14 +157,21 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (widest.spread_along_planes, lambda costs: (F32, (I64, costs, costs), 0, 0, 0)),
     (widest.count_sides, lambda: (F32,)),
     (widest.label_sides, lambda: (F32, U8, 0)),
-    (short_copy.choose_exponent, lambda lattice: (lattice, 0)),
+    (short_copy.choose_exponent, lambda stored: (stored, 0)),
     (short_copy.load, lambda lattice: (lattice, SHORT_COPY, UNITS, 0, 0)),
     (short_copy.adopt, lambda lattice: (lattice, SHORT_COPY, UNITS, U8, 0, 0, 0)),
-    (diffusion.diffuse, lambda: (SHORT_COPY, 0, 0, 0, 0)),
+    (diffusion.diffuse, lambda: (SHORT_COPY, 0, 0, 0, 0, 0)),
     (diffusion.even_out_pairs, lambda: (I16, I16, I16)),
     (diffusion.even_out_near, lambda: (I16, 0, I16, I16, I16, 0)),
     (diffusion.even_out_far, lambda: (I16, 0, I16, I16)),
     (diffusion.count_border, lambda: (I16, I16, I16, I16)),
+    (forecast.terminals_meet, lambda ids, costs: (costs, costs, (ids, ids, costs, costs), I64)),
+    (order.find_order, lambda listed: (listed, ORDER, LANE, 0)),
+    (order.toggle_seam, lambda listed: (listed, ORDER, U8, 0, 0)),
+    (graph_copy.load, lambda listed: (listed, ORDER, SHORT_GRAPH, UNITS, 0, 0)),
+    (graph_copy.even_out_matching, lambda: (I16, (I16, I32, I16, I16), 0)),
+    (graph_copy.diffuse, lambda: (ORDER, SHORT_GRAPH, 0, 0, 0)),
+    (graph_copy.adopt, lambda listed: (listed, ORDER, SHORT_GRAPH, UNITS, U8, 0, (0, 0))),
     (wave.measure, lambda view: (view, I32, I32, LANE, 0)),
     (wave.spill, lambda view: (view, I32, I32, LANE, 0, 0)),
     (wave.label_reached, lambda: (I32, U8, 0)),
@@ -172,7 +182,7 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (basis.saturate, lambda view: (view, 0, 0)),
     (basis.grow_forest, lambda view: (view, 0, LANE, 0)),
     (basis.settle, lambda view: (view, U8, U8, 0, 0)),
-    (basis.open_queues, lambda view: (view, I32, LANE, U8, 0, 0)),
+    (basis.open_queues, lambda view: (view, I32, I32, LANE, U8, 0, 0)),
     (basis.restart_levels, lambda: (I32, I32, 0)),
     (thesis.rank_violations, lambda for_thesis: (for_thesis, THESIS_STATE, COUNTERS)),
     # Pivot
@@ -180,11 +190,11 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (thesis.run_thesis_rule, lambda for_thesis: (for_thesis, THESIS_STATE, COUNTERS, 0, 0)),
     (thesis.sum_overloads, lambda for_thesis: (for_thesis._replace(degree=0, mirror=0),)),
     (gap.add_misplaced, lambda net: ((0, 0), net, 0, 0, 0)),
-    (gap.add_open_cut, lambda net: ((0, 0), net, 0, 0, 0)),
+    (gap.add_open_cut, lambda net: ((0, 0), net, I32, 0, 0, 0)),
     (gap.holds_as_much, lambda net: (net, 0.0)),
     # Finish
-    (ties.mark_forward, lambda view: (view, U8, 0, 0, 0)),
-    (ties.mark_back, lambda view: (view, U8, LANE, 0)),
+    (ties.mark_block, lambda view: (view, U8, 0, 0, 0)),
+    (ties.mark_rest, lambda view: (view, U8, LANE, 0)),
     (ties.states_to_labels, lambda: (U8, 0)),
     (ties.update_signs, lambda values: (values, I8, 0, 0, I64, 0)),
     (ties.revise, lambda net: (net, U8, I64, 0)),
@@ -224,7 +234,7 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     # Reductions
     (parametric.balance_all, lambda wide: (I64, groups_of(wide), wide)),
     (parametric.split_groups, lambda swept, wide: (swept, I32, COUNTERS, U8, groups_of(wide), wide, (0, 0), 0)),
-    (parametric.split_all, lambda swept, wide: (swept, U8, groups_of(wide))),
+    (parametric.split_and_balance, lambda swept, wide: (swept, U8, groups_of(wide), wide, (0, 0))),
     (components.number_components, lambda net: (net, I32, I32, rows(I32))),
     (flips.build_flips, lambda wide: (rows(wide), rows(I32), rows(wide), U8, F64, (wide,) * 4)),
     (

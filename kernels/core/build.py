@@ -8,7 +8,7 @@ from ..costs import Costs, capacities, listed_edges, node_costs, oriented
 from ..overflow import INT32_MAX
 from ..rounding import Rounding, choose_rounding, fits, load_of, narrowest, scale_of
 from ..simplex.counters import BLOCK, CHEAP_VISITS
-from ..sources.diffusion import TILE
+from ..simplex.order import TILE
 from . import guess
 from .memory import (
     AT_COST_BOUNDS,
@@ -37,6 +37,7 @@ def begin(space: Space, costs: Costs) -> int:
     plan.edge_blocks = plan.node_blocks if costs.offsets.size else (costs.tail.size + BLOCK - 1) // BLOCK
     plan.lane_count = max(2, space.options.threads, space.options.min_lanes)
     plan.degree = plan.planes = plan.reach = plan.arcs = 0
+    plan.has_order = False
     place_first_arrays(plan, costs)
     return Step.CHOOSE_LAYOUT
 
@@ -140,6 +141,8 @@ def count_arcs(space: Space, costs: Costs, half: int, budget: int) -> None:
 def after_count(space: Space, costs: Costs) -> int:
     arcs, max_degree = scan.sum_counts(arc_counts_of(space, 0), arc_counts_of(space, 1))
     space.plan.arcs = arcs
+    is_large = costs.tail.size >= space.tuning.min_order_edges
+    space.plan.has_order = is_large and guess.is_wanted(space, costs) and guess.terminals_meet(costs)
     cost_bounds_of(space).max_degree = max_degree
     return scan_if_needed(space, costs)
 
@@ -189,9 +192,9 @@ def prepare_fill(space: Space, costs: Costs) -> int:
 @inline
 def forecast(space: Space, costs: Costs) -> int:
     plan = space.plan
-    plan.bands, plan.band_nodes = lattice.divide_into_bands(space.tuning, plan.nodes, plan.degree, plan.reach)
+    plan.bands, plan.band_nodes = lattice.divide_into_bands(space.tuning, plan.nodes, plan.reach)
     plan.most_nodes_have_terminals = guess.forecast_label(space, costs)
-    if guess.is_wanted(space, costs) and not plan.most_nodes_have_terminals:
+    if guess.is_wanted(space, costs) and not (plan.most_nodes_have_terminals or guess.terminals_meet(costs)):
         guess.begin_probe(space, costs)
         return Step.PROBE
     return prepare_fill(space, costs)

@@ -8,9 +8,9 @@ from ..columns import BYTES, part_of
 from ..compiler.jit import CHECKING, Column, driver, inline
 from ..compiler.machine import viewed
 from ..costs import Costs
-from .memory import labels_of, stale_of, unsettled_of
+from .guess import forget_guess
+from .memory import labels_of, lanes_of, stale_of, unsettled_of
 from .parts import AS_LANES, is_unfinished
-from .pivot import join_slabs
 from .start import start
 from .state import Given, Space, Step, Totals
 from .table import check_step, decide, do_part, is_among, parts_of
@@ -107,7 +107,16 @@ def start_from_forest(space: Space, is_feasible: bool) -> None:
 def start_in_one_slab(space: Space) -> None:
     """Join the slabs before they are done."""
     unsettle_stale_blocks(space)
-    move_to(space, join_slabs(space))
+    for slab in range(space.cursor.slabs):
+        lanes_of(space)[slab].unfinished = False
+    move_to(space, Step.JOIN)
+
+
+@driver
+def guess_again(space: Space) -> None:
+    """From the flow in the network."""
+    forget_guess(space)
+    move_to(space, Step.CHOOSE_SOURCE)
 
 
 @inline

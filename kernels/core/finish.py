@@ -41,14 +41,14 @@ def mark(space: Space, costs: Costs, block: int, budget: int) -> None:
     """The block's excesses serve the bound too, while they are in the cache."""
     tie_label = space.options.ties
     start, stop = block_range(block, space.plan.nodes)
-    ties.mark_forward(network_of(space, 1 - tie_label), labels_of(space), space.cursor.label == tie_label, start, stop)
+    ties.mark_block(network_of(space, 1 - tie_label), labels_of(space), space.cursor.label == tie_label, start, stop)
     sum_bound(space, costs, block)
 
 
 @inline
-def mark_back(space: Space, costs: Costs, lane: int, budget: int) -> None:
+def mark_rest(space: Space, costs: Costs, lane: int, budget: int) -> None:
     net = network_of(space, 1 - space.options.ties)
-    ties.mark_back(net, labels_of(space), lanes_of(space)[lane], MARKS_PER_VISIT * budget)
+    ties.mark_rest(net, labels_of(space), lanes_of(space)[lane], MARKS_PER_VISIT * budget)
 
 
 @inline

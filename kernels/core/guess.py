@@ -7,24 +7,29 @@ are in `sources/`. The forecast and the probe run before the network is filled, 
 import numpy as np
 
 from ..columns import WORDS, fill_bytes, part_of
-from ..compiler.jit import FLOAT32, INT16, INT64, Column, inline
+from ..compiler.jit import FLOAT32, INT16, INT32, INT64, UINT8, Column, inline
 from ..compiler.machine import atomic_add, viewed
 from ..costs import Costs, listed_edges
+from ..lattice import divide_into_bands
 from ..rounding import scale_of
-from ..simplex import thesis
-from ..sources import diffusion, forecast, progress, short_copy, wave, widest
+from ..simplex import order, thesis
+from ..simplex.order import TILE
+from ..sources import diffusion, forecast, graph_copy, progress, short_copy, wave, widest
 from .memory import (
     AT_DIFFUSION,
     AT_PROBE,
+    RECORD_BYTES,
     arc_counts_of,
     buckets_of,
     carved,
     labels_of,
     lanes_of,
+    matching_ends_of,
     network_of,
     offsets_of,
     order_of,
     records_at,
+    slab_order_of,
     stored_network,
 )
 from .parts import band_range, block_range
@@ -32,6 +37,7 @@ from .start import start
 from .state import Given, Space, Step
 
 SAMPLES = 256  # of nodes or edges, by which a source is chosen
+MAX_REACH = 0.25  # of an order that is used, as a share of the nodes
 PROBE, DIFFUSION = np.dtype(widest.Probe), np.dtype(progress.Diffusion)
 
 
@@ -39,6 +45,12 @@ PROBE, DIFFUSION = np.dtype(widest.Probe), np.dtype(progress.Diffusion)
 def is_wanted(space: Space, costs: Costs) -> bool:
     options = space.options
     return not (options.skips_guess or options.thesis) and costs.forward.size >= space.tuning.min_guess_edges
+
+
+@inline
+def terminals_meet(costs: Costs) -> bool:
+    edges = costs.tail, costs.head, costs.forward, costs.backward
+    return forecast.terminals_meet(costs.cost0, costs.cost1, edges, costs.offsets)
 
 
 @inline
@@ -133,6 +145,13 @@ def diffusion_of(space: Space) -> progress.Diffusion:
 
 
 @inline
+def forget_guess(space: Space) -> None:
+    probe_of(space).is_trusted = False
+    lanes_of(space)[0].waves = 0
+    fill_bytes(carved(space, AT_DIFFUSION, RECORD_BYTES, UINT8), 0)
+
+
+@inline
 def choose_source(space: Space, costs: Costs) -> int:
     plan, net = space.plan, stored_network(space)
     if space.options.thesis:
@@ -142,13 +161,32 @@ def choose_source(space: Space, costs: Costs) -> int:
         return start(space, Given.ONE_LABEL, 1)
     if probe_of(space).is_trusted:
         return start(space, Given.SEEDED_LABELS, 1)
-    if plan.most_nodes_have_terminals and not plan.degree and guess_cheaper_labels(space, costs):
+    has_costs = costs.cost0.size > 0
+    if plan.most_nodes_have_terminals and not plan.degree and has_costs and guess_cheaper_labels(space, costs):
         return start(space, Given.LABELS, 1)
-    samples = min(SAMPLES, plan.nodes // 16 + 8)
-    if not plan.degree:
+    # A diffusion from few seeds is kept only if its border closes, so that must be counted.
+    if not (plan.degree or plan.has_order) or not (plan.most_nodes_have_terminals or counted_edges(space)):
         return start(space, Given.ONE_LABEL, 1)
-    diffusion_of(space).exponent = short_copy.choose_exponent(net, samples)
-    return Step.SHORTEN
+    diffusion_of(space).exponent = short_copy.choose_exponent(net, min(SAMPLES, plan.nodes // 16 + 8))
+    if plan.degree:
+        return Step.SHORTEN
+    plan.reach = 0
+    fill_bytes(order_of(space).places, 255)
+    return Step.ORDER
+
+
+@inline
+def find_order(space: Space, costs: Costs, lane: int, budget: int) -> None:
+    reach = order.find_order(stored_network(space), order_of(space), lanes_of(space)[lane], budget)
+    space.plan.reach = max(space.plan.reach, reach)
+
+
+@inline
+def after_order(space: Space, costs: Costs) -> int:
+    """Where no order has short edges, as in a random graph, the signs of a diffusion are far from a cut."""
+    plan = space.plan
+    plan.bands, plan.band_nodes = divide_into_bands(space.tuning, plan.nodes, (plan.reach + TILE + 1) // 2)
+    return Step.SHORTEN if plan.reach <= MAX_REACH * plan.nodes else start(space, Given.ONE_LABEL, 1)
 
 
 @inline
@@ -172,7 +210,7 @@ def start_near_the_end(space: Space, costs: Costs) -> int:
     """Little flow is left and it stays near its terminals, so slabs can be solved side by side and then joined."""
     plan, options = space.plan, space.options
     space.cursor.newest_first = True
-    if options.single_slab or not plan.degree:
+    if options.single_slab:
         return start(space, Given.LABELS, 1)
     slabs = min(options.threads, plan.nodes // max(1, 2 * plan.reach))  # no edge may pass over a slab
     return start(space, Given.LABELS, max(1, slabs))
@@ -189,47 +227,90 @@ def short_lattice_of(space: Space) -> diffusion.Lattice16:
 
 
 @inline
+def short_graph_of(space: Space) -> graph_copy.Graph16:
+    start, edges = space.plan.at_level, space.plan.arcs // 2
+    head = carved(space, start, edges, INT32)
+    arc = carved(space, start + 4 * edges, edges, INT32)
+    tail = carved(space, start + 8 * edges, edges, INT16)
+    onward = carved(space, start + 10 * edges, edges, INT16)
+    width = carved(space, start + 12 * edges, edges, INT16)
+    excess = carved(space, start + graph_copy.EDGE_BYTES * edges, space.plan.nodes, INT16)
+    return graph_copy.Graph16(excess, tail, head, arc, onward, width, matching_ends_of(space))
+
+
+@inline
 def shorten(space: Space, costs: Costs, block: int, budget: int) -> None:
     first, stop = block_range(block, space.plan.nodes)
     units = short_copy.units_for(diffusion_of(space).exponent)
-    short_copy.load(stored_network(space), short_lattice_of(space), units, first, stop)
+    if space.plan.degree:
+        short_copy.load(stored_network(space), short_lattice_of(space), units, first, stop)
+    else:
+        graph_copy.load(stored_network(space), order_of(space), short_graph_of(space), units, first, stop)
+
+
+@inline
+def passes_per_visit(space: Space) -> int:
+    """Several passes over one band spare memory traffic. But flow piles up at its ends, so a thin band gets fewer."""
+    plan = space.plan
+    passes = progress.PASSES_PER_BATCH if plan.degree else 1
+    while passes > 1 and passes * plan.reach > plan.band_nodes:
+        passes //= 2
+    return passes
 
 
 @inline
 def diffuse(space: Space, costs: Costs, band: int, budget: int) -> None:
     first, stop = band_range(space.plan, band)
-    is_first = diffusion_of(space).passes == 0
-    border, open_border = diffusion.diffuse(short_lattice_of(space), first, stop, progress.PASSES_PER_BATCH, is_first)
+    made, passes = diffusion_of(space).passes, passes_per_visit(space)
+    ends_batch = (made + passes) % progress.PASSES_PER_BATCH == 0
+    if space.plan.degree:
+        border, open_border = diffusion.diffuse(short_lattice_of(space), first, stop, passes, made == 0, ends_batch)
+    else:
+        border, open_border = graph_copy.diffuse(order_of(space), short_graph_of(space), first, stop, ends_batch)
     counts = viewed(carved(space, AT_DIFFUSION, 2, INT64), WORDS)  # the record's first two fields
     atomic_add(counts, 0, border)
     atomic_add(counts, 1, open_border)
 
 
 @inline
-def after_batch(space: Space, costs: Costs) -> int:
+def counted_edges(space: Space) -> int:
+    """Those of a lattice among which the border is counted, or as many as a pass over arc arrays costs."""
+    plan = space.plan
+    if not plan.degree:
+        return progress.LISTED_EDGE_COST * (plan.arcs // 2)
+    has_offset_one = viewed(offsets_of(space), WORDS)[plan.degree // 2] == 1
+    return plan.nodes * (plan.planes - has_offset_one)
+
+
+@inline
+def after_passes(space: Space, costs: Costs) -> int:
     plan, record = space.plan, diffusion_of(space)
-    counted_planes = plan.planes
-    if viewed(offsets_of(space), WORDS)[plan.degree // 2] == 1:
-        counted_planes -= 1
+    record.passes += passes_per_visit(space)
+    if record.passes % progress.PASSES_PER_BATCH:
+        return Step.DIFFUSE
     is_dense = plan.most_nodes_have_terminals
-    if progress.goes_on(record, plan.nodes * counted_planes, is_dense) and not space.options.stops_diffusion:
+    if progress.goes_on(record, counted_edges(space), is_dense) and not space.options.stops_diffusion:
         record.border = record.open_border = 0
         return Step.DIFFUSE
     return Step.ADOPT if progress.is_worth_adopting(record, is_dense) else start(space, Given.ONE_LABEL, 1)
 
 
 @inline
-def adopt(space: Space, costs: Costs, block: int, budget: int) -> None:
-    first, stop = block_range(block, space.plan.nodes)
+def adopt(space: Space, costs: Costs, band: int, budget: int) -> None:
+    first, stop = band_range(space.plan, band)
     units = short_copy.units_for(diffusion_of(space).exponent)
-    net, labels = stored_network(space), labels_of(space)
-    short_copy.adopt(net, short_lattice_of(space), units, labels, space.plan.mirrored, first, stop)
+    net, labels, flip = stored_network(space), labels_of(space), space.plan.mirrored
+    if space.plan.degree:
+        short_copy.adopt(net, short_lattice_of(space), units, labels, flip, first, stop)
+    else:
+        graph_copy.adopt(net, order_of(space), short_graph_of(space), units, labels, flip, (first, stop))
 
 
 @inline
 def begin_wave(space: Space) -> int:
     """Give up the basis and keep its flow. The labels take turns, since some graphs suit only one of them."""
     cursor, lane = space.cursor, lanes_of(space)[0]
+    cursor.slabs = 1
     lane.waves += 1
     if not space.options.keeps_deficits:
         cursor.label = 1 - cursor.label
@@ -240,13 +321,13 @@ def begin_wave(space: Space) -> int:
 @inline
 def measure(space: Space, costs: Costs, lane: int, budget: int) -> None:
     net = network_of(space, space.cursor.label)
-    wave.measure(net, order_of(space), net.link, lanes_of(space)[lane], budget)
+    wave.measure(net, slab_order_of(space), net.link, lanes_of(space)[lane], budget)
 
 
 @inline
 def spill(space: Space, costs: Costs, lane: int, budget: int) -> None:
     net, buckets = network_of(space, space.cursor.label), buckets_of(space, lane, 0, space.plan.nodes)
-    wave.spill(net, order_of(space), buckets, lanes_of(space)[lane], space.cursor.step == Step.OVERFLOW, budget)
+    wave.spill(net, slab_order_of(space), buckets, lanes_of(space)[lane], space.cursor.step == Step.OVERFLOW, budget)
 
 
 @inline

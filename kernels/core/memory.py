@@ -5,6 +5,7 @@ scans, subtotals, flags, labels           sized by the counts of nodes and edges
 marks, first, ends                        arc arrays only
 values                                    the residuals and excesses
 level, link, parent, children, buckets    the basis; before it is planted, the build and the guess work here
+order                                     arc arrays only, if they are to be diffused
 """
 
 from typing import Any
@@ -23,8 +24,10 @@ from ..scan import BLOCK_SCAN
 from ..simplex.counters import LANE
 from ..simplex.heap import Heap
 from ..simplex.layouts import MARKS, Network
+from ..simplex.order import TILE, Order
 from ..simplex.thesis import GUARD_WORDS, ThesisState
 from ..sources.diffusion import copy_bytes
+from ..sources.graph_copy import EDGE_BYTES, MATCHINGS
 from .state import Options, Plan, Space
 
 CACHE_LINE = 64
@@ -48,6 +51,11 @@ def after(start: int, size: int) -> int:
 def block_count(plan: Plan) -> int:
     """Wherever both are listed, the blocks of nodes come before those of edges."""
     return plan.node_blocks + plan.edge_blocks
+
+
+@inline
+def tile_bounds(plan: Plan) -> int:
+    return plan.nodes // TILE + 2
 
 
 @inline
@@ -82,7 +90,11 @@ def place_network(plan: Plan, options: Options) -> None:
     plan.at_buckets = after(plan.at_children, sizes.children)
     rule_bytes = THESIS_BYTES * plan.nodes if options.thesis else sizes.buckets
     basis_end = after(plan.at_buckets, rule_bytes + 12 * LEVELS_PAST_NODES * plan.lane_count)
-    plan.needed_bytes = max(basis_end, plan.at_level + copy_bytes(plan.nodes, plan.planes))
+    plan.at_order = max(basis_end, after(plan.at_level, copy_bytes(plan.nodes, plan.planes)))
+    plan.needed_bytes = plan.at_order
+    if plan.has_order:
+        plan.at_order = max(basis_end, after(plan.at_level, 2 * plan.nodes + EDGE_BYTES * (plan.arcs // 2)))
+        plan.needed_bytes = after(plan.at_order, 8 * plan.nodes + 4 * (1 + MATCHINGS) * tile_bounds(plan))
 
 
 @inline
@@ -171,8 +183,24 @@ def arc_counts_of(space: Space, lane: int) -> Column:
 
 
 @inline
-def order_of(space: Space) -> Column:
-    return carved(space, 0, 0, INT32)
+def order_of(space: Space) -> Order:
+    plan = space.plan
+    nodes = carved(space, plan.at_order, plan.nodes, INT32)
+    places = carved(space, plan.at_order + 4 * plan.nodes, plan.nodes, INT32)
+    return Order(nodes, places, carved(space, plan.at_order + 8 * plan.nodes, tile_bounds(plan), INT32))
+
+
+@inline
+def matching_ends_of(space: Space) -> Column:
+    plan = space.plan
+    return carved(space, plan.at_order + 8 * plan.nodes + 4 * tile_bounds(plan), MATCHINGS * tile_bounds(plan), INT32)
+
+
+@inline
+def slab_order_of(space: Space) -> Column:
+    """The order of which the slabs are ranges. It is empty where they are ranges of nodes."""
+    plan = space.plan
+    return carved(space, plan.at_order, plan.nodes if plan.has_order and space.cursor.slabs > 1 else 0, INT32)
 
 
 @inline

@@ -1,7 +1,7 @@
 """The ways in which a step divides into parts.
 
 Each function returns how many parts there are, how many of the next ones may run at once, and the work of one.
-A *block* is a fixed number of nodes or edges. A *band* of a lattice also writes to the nodes next to it, so the even
+A *block* is a fixed number of nodes or edges. A *band* also writes to the nodes next to it, so the even
 bands go before the odd ones. A *lane* has no fixed work: it goes on for a budget, and is resumed if it is unfinished.
 """
 
@@ -83,11 +83,9 @@ def edge_blocks_there_and_back(space: Space) -> Parts:
 
 @inline
 def bands(space: Space) -> Parts:
-    """Arc arrays have a band for each block, and those go in turn."""
     plan, part = space.plan, space.cursor.part
     round_end = even_bands(plan) if part < even_bands(plan) else plan.bands
-    together = round_end - part if plan.degree else 1
-    return plan.bands, together, block_work(plan) * (plan.band_nodes // BLOCK + 1)
+    return plan.bands, round_end - part, block_work(plan) * (plan.band_nodes // BLOCK + 1)
 
 
 @inline

@@ -5,11 +5,20 @@ from ..compiler.jit import inline
 from ..compiler.machine import viewed
 from ..costs import Costs
 from ..overflow import INT64_MAX
-from ..simplex import gap, level, thesis
+from ..simplex import basis, gap, level, thesis
 from ..simplex.counters import BLOCK, Counters, is_overworked
 from ..simplex.layouts import NONE, unfixed
 from .guess import begin_wave
-from .memory import buckets_of, lanes_of, slab_of, stale_of, stored_network, thesis_state_of, unsettled_of
+from .memory import (
+    buckets_of,
+    lanes_of,
+    slab_of,
+    slab_order_of,
+    stale_of,
+    stored_network,
+    thesis_state_of,
+    unsettled_of,
+)
 from .start import open_slab, start
 from .state import Given, Space, Step
 
@@ -35,51 +44,68 @@ def final_is_stored_zero(space: Space) -> bool:
 @inline
 def open_seams(space: Space) -> tuple[int, int]:
     """A wide total of the residuals from label 0 to label 1. A basis has those only between its slabs."""
-    net, reach = unfixed(stored_network(space)), space.plan.reach
+    net, order, reach = unfixed(stored_network(space)), slab_order_of(space), space.plan.reach
+    final_is_zero = final_is_stored_zero(space)
     total = (0, 0)
     for slab in range(space.cursor.slabs):
         lane = lanes_of(space)[slab]
         middle = min(lane.stop, lane.start + reach)
-        total = gap.add_open_cut(total, net, final_is_stored_zero(space), lane.start, middle)
-        total = gap.add_open_cut(total, net, final_is_stored_zero(space), max(middle, lane.stop - reach), lane.stop)
+        total = gap.add_open_cut(total, net, order, final_is_zero, lane.start, middle)
+        total = gap.add_open_cut(total, net, order, final_is_zero, max(middle, lane.stop - reach), lane.stop)
     return total
 
 
 @inline
-def join_slabs(space: Space) -> int:
-    """The edges between them were out of view, so the start has to look at the nodes near those.
+def has_overworked_slab(space: Space) -> bool:
+    found = False
+    for slab in range(space.cursor.slabs):
+        found |= is_overworked(lanes_of(space)[slab])
+    return found
 
-    If filling those edges would misplace more flow than is left, the labels and the forest are dropped.
-    """
+
+@inline
+def unsettle_lattice_seams(space: Space) -> None:
     plan, unsettled = space.plan, viewed(unsettled_of(space), BYTES)
-    high, low = open_seams(space)
-    if not gap.holds_as_much(unfixed(stored_network(space)), high * 2.0**32 + low):
-        return start(space, Given.ONE_LABEL, 1)
     for slab in range(space.cursor.slabs):
         seam = lanes_of(space)[slab].start
         for node in range(seam - plan.reach, seam + plan.reach + BLOCK, BLOCK):
             unsettled[min(node, seam + plan.reach) % plan.nodes // BLOCK] = True
     unsettled[0] = unsettled[-1] = True
+
+
+@inline
+def join_slabs(space: Space, costs: Costs) -> int:
+    """The edges between them were out of view, so the start has to look at the nodes near those.
+
+    If filling those edges would misplace more flow than is left, the labels and the forest are dropped.
+    """
+    if has_overworked_slab(space):
+        return begin_wave(space)
+    high, low = open_seams(space)
+    if not gap.holds_as_much(unfixed(stored_network(space)), high * 2.0**32 + low):
+        return start(space, Given.ONE_LABEL, 1)
+    if space.plan.degree:
+        unsettle_lattice_seams(space)
     return start(space, Given.FOREST, 1)
 
 
 @inline
 def after_pivots(space: Space, costs: Costs) -> int:
-    """An overworked lane calls for a wave. Otherwise the other label is next, then the seams, then the finish."""
+    """An overworked slab calls for a wave. Otherwise the other label is next, then the seams, then the finish."""
+    cursor = space.cursor
     fill_bytes(unsettled_of(space), 0)
-    for slab in range(space.cursor.slabs):
-        if is_overworked(lanes_of(space)[slab]):
-            return begin_wave(space)
-    for slab in range(space.cursor.slabs):
+    if has_overworked_slab(space):
+        return Step.JOIN if cursor.slabs > 1 else begin_wave(space)
+    for slab in range(cursor.slabs):
         if lanes_of(space)[slab].waiting != NONE:
-            space.cursor.label = 1 - space.cursor.label
+            cursor.label = 1 - cursor.label
             return Step.TURN
-    return join_slabs(space) if space.cursor.slabs > 1 else Step.OPTIMAL
+    return Step.JOIN if cursor.slabs > 1 else Step.OPTIMAL
 
 
 @inline
 def turn(space: Space, costs: Costs, slab: int, budget: int) -> None:
-    open_slab(space, slab, True, budget)
+    open_slab(space, slab, basis.AT_TURN, budget)
 
 
 @inline

@@ -15,7 +15,7 @@ from ..simplex import invariants
 from ..simplex.counters import BLOCK
 from ..simplex.layouts import unfixed
 from .build import rounding_of
-from .guess import short_lattice_of
+from .guess import short_graph_of, short_lattice_of
 from .memory import (
     FILLED,
     arc_counts_of,
@@ -25,7 +25,9 @@ from .memory import (
     lanes_of,
     network_of,
     offsets_of,
+    order_of,
     slab_of,
+    slab_order_of,
     stored_network,
     subtotals_of,
     thesis_state_of,
@@ -98,20 +100,37 @@ def guess_is_sound(space: Space, costs: Costs) -> None:
 @inline
 def copy_is_within_capacities(space: Space, costs: Costs) -> None:
     """A decision to give the diffusion up has begun to overwrite the copy."""
-    if space.cursor.step != Step.PLANT:
+    if space.cursor.step != Step.PLANT and not space.plan.degree:
+        graph = short_graph_of(space)
+        invariants.check_short_edges(graph.onward, graph.width)
+    elif space.cursor.step != Step.PLANT:
         invariants.check_short_copy(short_lattice_of(space), space.cursor.step == Step.ADOPT)
     flow_is_kept(space, costs)
 
 
 @inline
-def check_slabs(space: Space, costs: Costs, demand: int) -> None:
-    flow_is_kept(space, costs)
+def order_is_banded(space: Space, costs: Costs) -> None:
+    plan = space.plan
+    invariants.check_order(unfixed(stored_network(space)), order_of(space), plan.reach)
+    require(plan.bands == 1 or plan.band_nodes >= plan.reach, "no edge passes over a band", plan.reach)
+
+
+@inline
+def check_slabs_of(space: Space, label: int, demand: int) -> None:
+    order = slab_order_of(space)
     for slab in range(space.cursor.slabs):
         lane = lanes_of(space)[slab]
-        net = unfixed(slab_of(space, space.cursor.label, lane.start, lane.stop))
+        net = unfixed(network_of(space, label) if order.size else slab_of(space, label, lane.start, lane.stop))
+        members = part_of(order, lane.start, lane.stop) if order.size else order
         invariants.check_basis(net, demand >= FEASIBLE, demand >= SETTLED, False)
         if demand >= LEVELLED:
-            invariants.check_levels(net, buckets_of(space, slab, lane.start, lane.stop), lane, part_of(net.link, 0, 0))
+            invariants.check_levels(net, buckets_of(space, slab, lane.start, lane.stop), lane, members)
+
+
+@inline
+def check_slabs(space: Space, costs: Costs, demand: int) -> None:
+    flow_is_kept(space, costs)
+    check_slabs_of(space, space.cursor.label, demand)
 
 
 @inline
@@ -142,17 +161,10 @@ def heap_is_valid(space: Space, costs: Costs) -> None:
 
 @inline
 def label_is_done(space: Space, costs: Costs) -> None:
-    """Before a TURN, the cursor has the other label already. Any other follower has begun to change the slabs."""
-    if space.cursor.step == Step.OPTIMAL:
-        check_slabs(space, costs, LEVELLED)
-    elif space.cursor.step == Step.TURN:
-        for slab in range(space.cursor.slabs):
-            lane = lanes_of(space)[slab]
-            net = unfixed(slab_of(space, 1 - space.cursor.label, lane.start, lane.stop))
-            invariants.check_basis(net, True, True, False)
-            invariants.check_levels(net, buckets_of(space, slab, lane.start, lane.stop), lane, part_of(net.link, 0, 0))
-    else:
-        flow_is_kept(space, costs)
+    """Before a TURN, the cursor has the other label already. A wave has given the basis up."""
+    flow_is_kept(space, costs)
+    if space.cursor.step != Step.MEASURE:
+        check_slabs_of(space, space.cursor.label ^ (space.cursor.step == Step.TURN), LEVELLED)
 
 
 @inline

@@ -5,20 +5,23 @@ from ..compiler.jit import inline
 from ..compiler.machine import viewed
 from ..costs import Costs
 from ..overflow import INT64_MAX
-from ..simplex import basis, thesis
-from ..simplex.counters import BLOCK, Counters, allow_overwork
+from ..simplex import basis, order, thesis
+from ..simplex.counters import Counters, allow_overwork
 from ..simplex.layouts import FINAL, MARKS
 from .memory import (
     buckets_of,
     labels_of,
     lanes_of,
     network_of,
+    order_of,
+    slab_of,
+    slab_order_of,
     stale_of,
     stored_network,
     thesis_state_of,
     unsettled_of,
 )
-from .parts import band_range, block_range
+from .parts import block_range
 from .state import Given, Space, Step
 
 
@@ -75,12 +78,10 @@ def after_plant(space: Space, costs: Costs) -> int:
 
 
 @inline
-def saturate(space: Space, costs: Costs, band: int, budget: int) -> None:
-    net, unsettled = network_of(space, space.cursor.label), viewed(unsettled_of(space), BYTES)
-    first, stop = band_range(space.plan, band)
-    for block in range(first // BLOCK, (stop + BLOCK - 1) // BLOCK):  # a band may begin and end inside a block
-        if unsettled[block]:
-            basis.saturate(net, max(first, block * BLOCK), min(stop, (block + 1) * BLOCK))
+def saturate(space: Space, costs: Costs, block: int, budget: int) -> None:
+    if viewed(unsettled_of(space), BYTES)[block]:
+        first, stop = block_range(block, space.plan.nodes)
+        basis.saturate(network_of(space, space.cursor.label), first, stop)
 
 
 @inline
@@ -105,15 +106,27 @@ def settle(space: Space, costs: Costs, block: int, budget: int) -> None:
 
 
 @inline
-def open_slab(space: Space, slab: int, is_turn: bool, budget: int) -> None:
-    lane, net = lanes_of(space)[slab], network_of(space, space.cursor.label)
+def open_slab(space: Space, slab: int, opening: int, budget: int) -> None:
+    lane = lanes_of(space)[slab]
+    net = slab_of(space, space.cursor.label, lane.start, lane.stop)
     buckets = buckets_of(space, slab, lane.start, lane.stop)
-    basis.open_queues(net, buckets, lane, unsettled_of(space), is_turn, budget)
+    basis.open_queues(net, slab_order_of(space), buckets, lane, unsettled_of(space), opening, budget)
+
+
+@inline
+def toggle_seam(space: Space, costs: Costs, slab: int, budget: int) -> None:
+    """Hide the edges from a slab of arc arrays to the next, or show them again."""
+    if slab_order_of(space).size and slab + 1 < space.cursor.slabs:
+        seam = lanes_of(space)[slab].stop
+        order.toggle_seam(stored_network(space), order_of(space), unsettled_of(space), seam, space.plan.reach)
 
 
 @inline
 def open_queues(space: Space, costs: Costs, slab: int, budget: int) -> None:
-    open_slab(space, slab, False, budget)
+    if not lanes_of(space)[slab].unfinished:
+        toggle_seam(space, costs, slab, budget)
+    is_guessed = space.cursor.given == Given.LABELS
+    open_slab(space, slab, basis.AT_GUESSED_ROOTS if is_guessed else basis.AT_ANY_BASIS, budget)
 
 
 @inline

@@ -22,6 +22,7 @@ class Step(IntEnum):
     FILL_EDGES = auto()
     CHOOSE_SOURCE = auto()
     FILL_FORWARD = auto()
+    ORDER = auto()
     SHORTEN = auto()
     DIFFUSE = auto()
     ADOPT = auto()
@@ -37,10 +38,11 @@ class Step(IntEnum):
     RANK = auto()
     PIVOT = auto()
     TURN = auto()
+    JOIN = auto()
     THESIS_PIVOT = auto()
     OPTIMAL = auto()
     MARK = auto()
-    MARK_BACK = auto()
+    MARK_REST = auto()
     BOUND = auto()
     PRICE = auto()
     DONE = auto()
@@ -82,7 +84,7 @@ class Options(ctypes.Structure):
 
 @record
 class Plan(ctypes.Structure):
-    """The shape of the network, and its place in memory. Only the build writes these."""
+    """The shape of the network, and its place in memory. Only the build writes these, and ORDER its bands."""
 
     nodes: int
     node_blocks: int
@@ -95,7 +97,8 @@ class Plan(ctypes.Structure):
     arcs: int  # in arc arrays, or 0
     degree: int  # of the lattice, or 0
     planes: int  # the lattice's offsets to later nodes, without the padding
-    reach: int  # the furthest of those, counted from the far end if it wraps round
+    has_order: bool  # whether arc arrays have room for a breadth-first order, and for the diffusion's copy
+    reach: int  # the longest offset, counted from the far end if it wraps round; or the longest edge in that order
     bands: int
     band_nodes: int
 
@@ -120,6 +123,7 @@ class Plan(ctypes.Structure):
     at_parent: int
     at_children: int
     at_buckets: int
+    at_order: int
 
 
 @record

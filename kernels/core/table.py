@@ -59,17 +59,19 @@ BUILD = {
 GUESS = {
     # the probe's record, and samples of the network → perhaps labels
     Step.CHOOSE_SOURCE: Row(parts.none, no_work, guess.choose_source, holds.flow_is_kept,
-                            "FILL_FORWARD SHORTEN PLANT"),
+                            "FILL_FORWARD ORDER SHORTEN PLANT"),
     # the edge list → the thesis rule's first flow, and one label for all
     Step.FILL_FORWARD: Row(parts.edge_blocks_in_turn, guess.fill_forward, guess.after_forward, holds.guess_is_sound,
                            "PLANT"),
+    # arc arrays → a breadth-first order, and its bands
+    Step.ORDER: Row(parts.one_lane, guess.find_order, guess.after_order, holds.order_is_banded, "SHORTEN PLANT"),
     # the network → its copy in 16 bits
     Step.SHORTEN: Row(parts.node_blocks, guess.shorten, None, holds.copy_is_within_capacities, "DIFFUSE"),
-    # that copy → a batch of passes on it, and the counts of its border
-    Step.DIFFUSE: Row(parts.bands, guess.diffuse, guess.after_batch, holds.copy_is_within_capacities,
+    # that copy → some passes on it; after a batch of them, the counts of its border
+    Step.DIFFUSE: Row(parts.bands, guess.diffuse, guess.after_passes, holds.copy_is_within_capacities,
                       "DIFFUSE ADOPT PLANT"),
     # that copy → its flow in the network, and labels
-    Step.ADOPT: Row(parts.node_blocks, guess.adopt, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
+    Step.ADOPT: Row(parts.bands, guess.adopt, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
     # the flow that overworked pivots have left → each node's distance to a deficit
     Step.MEASURE: Row(parts.one_lane, guess.measure, None, holds.flow_is_kept, "OVERFLOW"),
     # those distances → flow that has run down them, and on past the nodes where it stuck
@@ -83,13 +85,13 @@ START = {
     # the labels, if any are given → every node a root, and FINAL unless it has the working label
     Step.PLANT: Row(parts.node_blocks, start.plant, start.after_plant, holds.forest_is_sound, "SATURATE OPEN"),
     # the labels of the unsettled blocks → flow that fills each arc from label 0 to label 1
-    Step.SATURATE: Row(parts.bands, start.saturate, start.after_saturate, holds.basis_is_feasible,
+    Step.SATURATE: Row(parts.node_blocks, start.saturate, start.after_saturate, holds.basis_is_feasible,
                        "GROW SETTLE OPEN RANK"),
     # the residuals → shortest-path trees for each label, and flow towards their roots
     Step.GROW: Row(parts.two_lanes, start.grow, None, holds.basis_is_settled, "OPEN"),
     # the forest and the excesses of the unsettled blocks → flow towards the roots, and trees split where it sticks
     Step.SETTLE: Row(parts.node_blocks_in_turn, start.settle, None, holds.basis_is_settled, "OPEN"),
-    # the excesses of the unsettled blocks → first levels, the queues, and the other label's waiting nodes
+    # the excesses of the unsettled blocks → hidden seams, first levels, the queues, and the waiting nodes
     Step.OPEN: Row(parts.slabs, start.open_queues, None, holds.levels_are_valid, "PIVOT"),
     # the forest → all excess at the roots, and the thesis rule's depths and heap
     Step.RANK: Row(parts.one_lane, start.rank, None, holds.heap_is_valid, "THESIS_PIVOT"),
@@ -97,9 +99,11 @@ START = {
 PIVOT = {
     # the basis → one in which the working label has no active node, unless a lane is overworked
     Step.PIVOT: Row(parts.slabs, pivot.pivot_slab, pivot.after_pivots, holds.label_is_done,
-                    "TURN MEASURE PLANT SATURATE OPTIMAL"),
+                    "TURN JOIN MEASURE OPTIMAL"),
     # the waiting nodes → first levels and queues for the other label
     Step.TURN: Row(parts.slabs, pivot.turn, None, holds.levels_are_valid, "PIVOT"),
+    # the slabs → one network with all its edges in view
+    Step.JOIN: Row(parts.slabs, start.toggle_seam, pivot.join_slabs, holds.flow_is_kept, "SATURATE PLANT MEASURE"),
     # the basis and the heap → an optimal basis
     Step.THESIS_PIVOT: Row(parts.one_lane, pivot.pivot_by_thesis, None, holds.heap_is_valid, "OPTIMAL"),
 }
@@ -107,9 +111,9 @@ FINISH = {
     # nothing → cleared labels. A caller that has revised the last optimum's labels goes to BOUND in its place.
     Step.OPTIMAL: Row(parts.none, no_work, finish.forget_labels, holds.basis_is_optimal, "MARK"),
     # the network → marks on most nodes that reach a deficit, and the bound's subtotals
-    Step.MARK: Row(parts.node_blocks, finish.mark, None, holds.bound_is_summed, "MARK_BACK"),
+    Step.MARK: Row(parts.node_blocks, finish.mark, None, holds.bound_is_summed, "MARK_REST"),
     # the network and those marks → the labels
-    Step.MARK_BACK: Row(parts.one_lane, finish.mark_back, finish.after_marks, holds.ties_are_settled, "PRICE"),
+    Step.MARK_REST: Row(parts.one_lane, finish.mark_rest, finish.after_marks, holds.ties_are_settled, "PRICE"),
     # the excesses of the stale blocks → the bound's subtotals
     Step.BOUND: Row(parts.node_blocks, finish.bound, None, holds.revision_is_right, "PRICE"),
     # the labels, and the costs of the stale blocks → the totals

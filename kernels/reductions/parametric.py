@@ -34,6 +34,8 @@ from ..sums import Total, add
 
 # While a group is split, a node's state becomes one of these once it has a piece. Both differ from those in ties.py.
 PLACED_ZERO, PLACED_ONE = 4, 5
+Range = tuple[int, int]
+LARGE_GROUP = 1024  # nodes; a smaller group is cut faster by itself than from a guess
 MAX_HIGH = MAX_LOAD >> 32
 
 
@@ -186,9 +188,27 @@ def begin_cut(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, slo
 
 
 @scalar_kernel
-def split_all(net: Network, states: np.ndarray, groups: Groups) -> bool:
-    """For the first group, whose `states` are the labels of its cut."""
-    return split_group(net, states, groups, 0)
+def split_and_balance(net: Network, states: np.ndarray, groups: Groups, slopes: np.ndarray, places: Range) -> int:
+    """After a cut of all groups at once, split those in a range of places, and move each piece to its own balance.
+
+    Returns how many nodes the large pieces have.
+    """
+    start, stop = places
+    in_large_pieces = 0
+    while start < stop:
+        group = groups.order[start : groups.stops[start]]
+        end = start + group.size
+        for node in group:
+            net.level[at(node)] = 0  # that cut may have ended with either label FINAL
+        mark_group(net, states, group)
+        is_split = split_group(net, states, groups, start)
+        while is_split and start < end:
+            balance_group(net.values[excess_slot(net, 0) :], net.degree + 1, groups, slopes, start)
+            size = groups.stops[start] - start
+            in_large_pieces += size if size >= LARGE_GROUP else 0
+            start += size
+        start = end
+    return in_large_pieces
 
 
 @scalar_kernel
@@ -199,7 +219,7 @@ def split_groups(
     states: np.ndarray,
     groups: Groups,
     slopes: np.ndarray,
-    places: tuple[int, int],
+    places: Range,
     budget: int,
 ) -> int:
     """Work for a budget on the groups in a range of places, and return where the first that may still split starts.

@@ -22,6 +22,8 @@ from .layouts import (
     head,
     mark,
     move,
+    move_atomically,
+    node_at,
     reset_current_arc,
     residual,
     residual_back,
@@ -31,6 +33,7 @@ from .level import POPULATION, clear_queues, enqueue
 
 STRETCH = 512
 FLAG_WORDS = STRETCH // 8 + 1
+AT_ANY_BASIS, AT_GUESSED_ROOTS, AT_TURN = range(3)  # where the queues are opened
 
 
 @kernel
@@ -56,7 +59,8 @@ def saturate_plane(net: Network, arc: int, start: int, stop: int) -> None:
             node = start + 8 * place + (lowest_bit(word) >> 3)
             word &= word - 1
             onward, back = residual(net, node, arc), residual_back(net, node, arc)
-            move(net, node, arc, onward if net.level[at(node)] == FINAL else -back)
+            if amount := onward if net.level[at(node)] == FINAL else -back:
+                move_atomically(net, node, arc, amount)
 
 
 @kernel
@@ -71,7 +75,7 @@ def saturate(net: Network, start: int, stop: int) -> None:
         first, end = arc_range(net, node)
         for arc in range(first, end if net.level[at(node)] == FINAL else first):
             if (net.level[at(head(net, node, arc))] != FINAL) & (residual(net, node, arc) > 0):
-                move(net, node, arc, residual(net, node, arc))
+                move_atomically(net, node, arc, residual(net, node, arc))
 
 
 @scalar_kernel
@@ -163,23 +167,65 @@ def restart_levels(level: np.ndarray, marks: np.ndarray, exchange: bool) -> int:
 
 
 @inline
-def find_active(net: Network, buckets: np.ndarray, lane: Lane, start: int, stop: int) -> None:
+def restart_levels_at(net: Network, order: np.ndarray, start: int, stop: int, exchange: bool) -> int:
+    """The same for a range of places in an order."""
+    if not order.size:
+        return restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], exchange)
+    population = 0
+    for node in order[start:stop]:
+        own = (net.level[at(node)] == FINAL) == bool(exchange)
+        net.level[at(node)] = 0 if own else FINAL
+        reset_current_arc(net, node)
+        population += own
+    return population
+
+
+@inline
+def misplaced(net: Network, node: int) -> int:
+    """Positive at an active node of either label."""
+    return -excess(net, node) if net.level[at(node)] == FINAL else +excess(net, node)
+
+
+@inline
+def cancel_with_neighbors(net: Network, node: int) -> None:
+    """Where every node is a root: let what is misplaced at one cancel with what its label's neighbours lack.
+
+    Rounding a guessed flow to whole units leaves many such pairs, and each would take a pivot.
+    """
+    is_final = net.level[at(node)] == FINAL
+    first, stop = arc_range(net, node)
+    for arc in range(first, stop):
+        other = head(net, node, arc)
+        fits = residual_back(net, node, arc) if is_final else residual(net, node, arc)
+        amount = min(misplaced(net, node), -misplaced(net, other), fits)
+        if amount > 0 and (net.level[at(other)] == FINAL) == is_final:
+            move(net, node, arc, -amount if is_final else +amount)
+
+
+@inline
+def find_active(
+    net: Network, order: np.ndarray, buckets: np.ndarray, lane: Lane, places: tuple[int, int], cancels: bool
+) -> None:
     """Queue a range's active nodes of the working label, and chain those of the other label to wait for their turn."""
-    for node in range(start, stop):
-        is_final, held = net.level[at(node)] == FINAL, excess(net, node)
-        if (-held if is_final else held) > 0:
-            if is_final:
-                net.link[at(node)] = lane.waiting
-                lane.waiting = node
-            else:
-                activate(net, buckets, lane, node, False)
+    for place in range(places[0], places[1]):
+        node = place if net.degree else node_at(order, place)
+        if cancels and misplaced(net, node) > 0:
+            cancel_with_neighbors(net, node)
+        if misplaced(net, node) <= 0:
+            continue
+        if net.level[at(node)] == FINAL:
+            net.link[at(node)] = lane.waiting
+            lane.waiting = node
+        else:
+            activate(net, buckets, lane, node, False)
 
 
 @scalar_kernel
 def open_queues(
-    net: Network, buckets: np.ndarray, lane: Lane, unsettled: np.ndarray, is_turn: bool, budget: int
+    net: Network, order: np.ndarray, buckets: np.ndarray, lane: Lane, unsettled: np.ndarray, opening: int, budget: int
 ) -> None:
     """Start the levels of the lane's nodes, and queue the active ones. At a turn, those are the ones that wait."""
+    is_turn = opening == AT_TURN
     if not lane.unfinished:
         clear_queues(buckets, lane)
         lane.cursor = lane.start
@@ -187,9 +233,9 @@ def open_queues(
             lane.waiting = NONE
     while lane.cursor < lane.stop and budget > 0:
         start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
-        buckets[POPULATION] += restart_levels(net.level[start:stop], net.marks[MARKS * start : MARKS * stop], is_turn)
+        buckets[POPULATION] += restart_levels_at(net, order, start, stop, is_turn)
         if not is_turn and unsettled[start // BLOCK]:
-            find_active(net, buckets, lane, start, stop)
+            find_active(net, order, buckets, lane, (start, stop), opening == AT_GUESSED_ROOTS)
         lane.cursor = stop
         budget -= BLOCK // CHEAP_VISITS
     while is_turn and lane.waiting != NONE and budget > 0:

@@ -54,6 +54,8 @@ def find_first_arcs(first: np.ndarray, ends: np.ndarray, seen: np.ndarray, first
     for node in range(seen.size):
         for arc in range(first[at(node)], first[at(node + 1)]):
             other = at(ends[at(2 * arc)])
+            if other == node:  # the arc is hidden in a seam
+                other = at(ends[at(2 * ends[at(2 * arc + 1)])])
             if seen[other] < first[at(node)]:
                 seen[other] = arc
             is_repeated |= seen[other] != arc

@@ -1,9 +1,11 @@
 """What parts the objective of a basis from its lower bound, as wide totals in units."""
 
+import numpy as np
+
 from ..compiler.jit import scalar_kernel
 from ..compiler.machine import at
 from ..sums import add
-from .layouts import FINAL, Network, arc_range, excess, head, residual
+from .layouts import FINAL, Network, arc_range, excess, far_end, node_at, residual
 
 
 @scalar_kernel
@@ -17,13 +19,16 @@ def add_misplaced(total: tuple[int, int], net: Network, final_is_zero: bool, sta
 
 
 @scalar_kernel
-def add_open_cut(total: tuple[int, int], net: Network, final_is_zero: bool, start: int, stop: int) -> tuple[int, int]:
-    """The residuals from a range's nodes with label 0 to any node with label 1."""
-    for node in range(start, stop):
+def add_open_cut(
+    total: tuple[int, int], net: Network, order: np.ndarray, final_is_zero: bool, start: int, stop: int
+) -> tuple[int, int]:
+    """The residuals from the nodes with label 0 in a range of places to any node with label 1."""
+    for place in range(start, stop):
+        node = node_at(order, place)
         if (net.level[at(node)] == FINAL) == bool(final_is_zero):
             first, end = arc_range(net, node)
             for arc in range(first, end):
-                is_one = (net.level[at(head(net, node, arc))] == FINAL) != bool(final_is_zero)
+                is_one = (net.level[at(far_end(net, node, arc))] == FINAL) != bool(final_is_zero)
                 total = add(total, residual(net, node, arc) * is_one)
     return total
 

@@ -15,6 +15,7 @@ from .counters import Lane
 from .forest import current_child, parent_arc, parent_of
 from .layouts import FINAL, NEXT_SIBLING, NONE, Network, arc_range, excess, head, mark, residual, residual_back, reverse
 from .level import FIRST, POPULATION
+from .order import Order
 from .thesis import ThesisState, scramble
 
 
@@ -171,6 +172,22 @@ def check_short_copy(lattice: Lattice16, has_widths: bool) -> None:
             for edge in range(onward.size):
                 least = onward[edge] if has_widths else 0
                 require(onward[edge] >= 0 and width[edge] >= least, "the copy's flow is within its capacities", edge)
+
+
+@scalar_kernel
+def check_short_edges(onward: np.ndarray, width: np.ndarray) -> None:
+    for edge in range(onward.size):
+        require(0 <= onward[edge] <= width[edge], "the copy's flow is within its capacities", edge)
+
+
+@scalar_kernel
+def check_order(net: Network, order: Order, reach: int) -> None:
+    for node in range(net.parent.size):
+        place = order.places[at(node)]
+        require(0 <= place < net.parent.size and order.nodes[at(place)] == node, "each node has its own place", node)
+        first, stop = arc_range(net, node)
+        for arc in range(first, stop):
+            require(order.places[at(head(net, node, arc))] - place <= reach, "no edge is longer than the reach", node)
 
 
 @scalar_kernel

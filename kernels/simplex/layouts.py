@@ -14,7 +14,7 @@ reverse. `values` holds all residuals and then all excesses. A node's children f
 from typing import Any, NamedTuple
 
 from ..compiler.jit import Choice, inline, wide
-from ..compiler.machine import at, lowest_bit, prefetch
+from ..compiler.machine import at, atomic_add, lowest_bit, prefetch
 from ..overflow import INT32_MAX
 
 NONE = -1
@@ -104,6 +104,13 @@ def reverse(net: Network, arc: int) -> int:
 
 
 @inline
+def far_end(net: Network, node: int, arc: int) -> int:
+    """The head of an arc, even if it is hidden in a seam; see order.py."""
+    other = head(net, node, arc)
+    return other if net.degree or other != node else head(net, node, reverse(net, arc))
+
+
+@inline
 def arc_slot(net: Network, node: int, arc: int) -> int:
     return at(node * (net.degree + 1) + arc if net.degree else arc)
 
@@ -154,6 +161,15 @@ def move(net: Network, node: int, arc: int, amount: Any) -> None:
     send(net, node, arc, amount)
     set_excess(net, node, excess(net, node) - amount)
     set_excess(net, other, excess(net, other) + amount)
+
+
+@inline
+def move_atomically(net: Network, node: int, arc: int, amount: Any) -> None:
+    """The same, while other threads move flow on other edges of these nodes."""
+    signed = -amount if net.mirror else +amount
+    send(net, node, arc, amount)
+    atomic_add(net.values, excess_slot(net, node), -signed)
+    atomic_add(net.values, excess_slot(net, head(net, node, arc)), signed)
 
 
 @inline

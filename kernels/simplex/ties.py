@@ -13,6 +13,7 @@ from .layouts import FINAL, NONE, Network, arc_range, excess, head, residual, re
 # States of a node. They fit a byte array, and the lowest bit is the label. CONFIRMED lasts only within `revise`.
 OUTSIDE, REACHES, UNKNOWN, CONFIRMED = range(4)
 SLOTS_PER_BLOCK = 512
+Range = tuple[int, int]
 
 
 @inline
@@ -41,47 +42,59 @@ def push(net: Network, state: np.ndarray, node: int, pending: int) -> int:
 
 
 @inline
-def flood_step(net: Network, state: np.ndarray, node: int, above: int, unmarked: int) -> int:
-    """Replace the stack's top by the nodes past `above`, in the state `unmarked`, that lead to it."""
+def flood_step(net: Network, state: np.ndarray, node: int, above: int, below: int, unmarked: int) -> int:
+    """Replace the stack's top by the nodes between two others, in the state `unmarked`, that lead to it."""
     pending = wide(net.link[at(node)])
     start, stop = arc_range(net, node)
     for arc in range(start, stop):
         other = head(net, node, arc)
-        if other > above and state[at(other)] == unmarked and residual_back(net, node, arc) > 0:
+        if above < other < below and state[at(other)] == unmarked and residual_back(net, node, arc) > 0:
             pending = push(net, state, other, pending)
     return pending
 
 
-@scalar_kernel
-def mark_forward(net: Network, state: np.ndarray, among_final: bool, start: int, stop: int) -> None:
-    """Settle most states in a range, in memory order. No state may be REACHES beforehand unless that is true.
+@inline
+def mark_downward(net: Network, state: np.ndarray, nodes: Range, cursor: Range, budget: int) -> Range:
+    """Settle the UNKNOWN states of a range from its last node down, as far as paths within the range can.
 
-    Only nodes with the view's label 1, which are FINAL or else the rest, can reach.
+    The `cursor` is the last node that was looked at and the top of the stack. The one to go on from is returned.
+    """
+    (start, stop), (node, pending) = nodes, cursor
+    for _ in range(budget):
+        if pending != NONE:
+            pending = flood_step(net, state, pending, node, stop, UNKNOWN)
+            continue
+        node -= 1
+        while node >= start and state[at(node)] != UNKNOWN:
+            node -= 1
+        if node < start:
+            break
+        if reaches(net, state, node):
+            pending = push(net, state, node, NONE)
+    return node, pending
+
+
+@scalar_kernel
+def mark_block(net: Network, state: np.ndarray, among_final: bool, start: int, stop: int) -> None:
+    """Settle most states in a range, forward and then back. No state may be REACHES beforehand unless that is true.
+
+    Only nodes with the view's label 1, which are FINAL or else the rest, can reach. Nor can a node with no arc.
     """
     for node in range(start, stop):
         if (net.level[at(node)] == FINAL) == bool(among_final):
             first, end = arc_range(net, node)
             found = excess(net, node) < 0 or leads_on(net, state, node, first, end - net.degree // 2)
-            state[at(node)] = UNKNOWN - found
+            state[at(node)] = REACHES if found else UNKNOWN * (first < end)
+    mark_downward(net, state, (start, stop), (stop, NONE), 2 * (stop - start))
 
 
 @scalar_kernel
-def mark_back(net: Network, state: np.ndarray, lane: Lane, budget: int) -> None:
-    """Settle the states that `mark_forward` has left, from the last node down."""
-    node, pending = (lane.cursor, lane.pending) if lane.unfinished else (net.parent.size, NONE)
-    for _ in range(budget):
-        if pending != NONE:
-            pending = flood_step(net, state, pending, node, UNKNOWN)
-            continue
-        node -= 1
-        while node >= 0 and state[at(node)] != UNKNOWN:
-            node -= 1
-        if node < 0:
-            break
-        if reaches(net, state, node):
-            pending = push(net, state, node, NONE)
-    lane.cursor, lane.pending = node, pending
-    lane.unfinished = node >= 0
+def mark_rest(net: Network, state: np.ndarray, lane: Lane, budget: int) -> None:
+    """Settle the states that the blocks have left."""
+    nodes = net.parent.size
+    cursor = (lane.cursor, lane.pending) if lane.unfinished else (nodes, NONE)
+    lane.cursor, lane.pending = mark_downward(net, state, (0, nodes), cursor, budget)
+    lane.unfinished = lane.cursor >= 0
 
 
 @inline
@@ -93,7 +106,7 @@ def mark_group(net: Network, state: np.ndarray, group: np.ndarray) -> None:
         if state[at(node)] == UNKNOWN and excess(net, node) < 0:
             pending = push(net, state, wide(node), NONE)
             while pending != NONE:
-                pending = flood_step(net, state, pending, NONE, UNKNOWN)
+                pending = flood_step(net, state, pending, NONE, net.parent.size, UNKNOWN)
 
 
 @kernel
@@ -178,5 +191,5 @@ def revise(net: Network, state: np.ndarray, suspects: np.ndarray, size: int) -> 
         if node < net.parent.size and state[at(node)] == OUTSIDE and reaches(net, state, node):
             pending = push(net, state, node, NONE)
             while pending != NONE:
-                pending = flood_step(net, state, pending, NONE, OUTSIDE)
+                pending = flood_step(net, state, pending, NONE, net.parent.size, OUTSIDE)
     return True

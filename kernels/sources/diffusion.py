@@ -9,8 +9,8 @@ import numpy as np
 
 from ..compiler.jit import inline, kernel, wide
 from ..compiler.machine import at, stack_array
+from ..simplex.order import TILE
 
-TILE = 1024  # nodes whose planes stay in the first cache together
 NEAR = 32  # a shorter offset joins nodes of one vector
 TILE_AND_NEAR, NEAR_TILES = TILE + 2 * NEAR, (NEAR - 1) * TILE
 NOISE = 4  # what rounding leaves at a node. Were it taken for excess, the guessed cut would be ragged and far too dear.
@@ -158,8 +158,10 @@ def count_border(here: np.ndarray, there: np.ndarray, onward: np.ndarray, width:
 
 
 @kernel
-def diffuse(lattice: Lattice16, start: int, stop: int, count: int, is_first: bool) -> tuple[int, int]:
-    """Make `count` passes over a band, and count its border but for the edges of offset 1."""
+def diffuse(
+    lattice: Lattice16, start: int, stop: int, count: int, is_first: bool, counts_border: bool
+) -> tuple[int, int]:
+    """Make `count` passes over a band, and perhaps count its border but for the edges of offset 1."""
     masks = stack_array(NEAR_TILES, SHORTS)
     for plane in range(lattice.offsets.size):
         offset, mask = lattice.offsets[plane], masks[plane * TILE :]
@@ -171,7 +173,7 @@ def diffuse(lattice: Lattice16, start: int, stop: int, count: int, is_first: boo
                 add_up_widths(lattice, tile)
             diffuse_tile(lattice, tile, masks)
     border = is_open = 0
-    for tile in range(start, stop, TILE):
+    for tile in range(start, stop if counts_border else start, TILE):
         for plane in range(wide(lattice.offsets[0] == 1), lattice.offsets.size):
             onward, width = tile_of(lattice, tile, plane, 0)
             counts = count_border(lattice.excess[tile:], lattice.excess[tile + lattice.offsets[plane] :], onward, width)

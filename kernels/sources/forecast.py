@@ -4,6 +4,8 @@ The level rule has to carry every node of the final source side to the other lab
 So the best start label is the one that most nodes keep.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..compiler.jit import estimating_kernel, kernel, wide
@@ -11,6 +13,8 @@ from ..compiler.machine import at
 from ..rounding import bits_of, power_of_two
 
 SAMPLES = 1024
+MIN_EDGE_STRIDE = 16
+MIN_MEETING_SHARE = 0.002
 
 
 @kernel
@@ -56,3 +60,20 @@ def sample_terminals(cost0: np.ndarray, cost1: np.ndarray, limit: float) -> tupl
         total += min(max(amount, -limit), limit)
         lead_of_terminals += 1 if amount != 0 else -1
     return total, lead_of_terminals > 0
+
+
+@kernel
+def terminals_meet(cost0: np.ndarray, cost1: np.ndarray, edges: tuple[Any, Any, Any, Any], offsets: np.ndarray) -> bool:
+    """Whether a sample has many edges that join an excess to a deficit and carry flow both ways.
+
+    Much of the flow then stays near its terminals. The edges are planes if there are `offsets`.
+    """
+    tail, head, forward, backward = edges
+    stride = max(MIN_EDGE_STRIDE, forward.size // (2 * SAMPLES)) | 1
+    meetings = 0
+    for edge in range(0, forward.size, stride):
+        if forward[edge] > 0 and backward[edge] > 0:
+            u = edge % cost0.size if offsets.size else wide(tail[edge])
+            v = u + offsets[edge // cost0.size] if offsets.size else wide(head[edge])
+            meetings += cost0[u] != cost1[u] and cost0[v] != cost1[v] and (cost0[u] < cost1[u]) != (cost0[v] < cost1[v])
+    return meetings * stride > MIN_MEETING_SHARE * forward.size

@@ -12,6 +12,7 @@ from ..compiler.jit import inline, record
 PASSES_PER_BATCH = 8
 NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth one more pass over so many nodes
 BARE_FACTOR = 4  # times as many if its flow has to cross nodes with no terminal
+LISTED_EDGE_COST = 100  # so many times less does a pass over arc arrays pay
 STALLED = 0.93  # the share of the open edges that twice the passes must not leave
 MAX_OPEN_SHARE = 0.93  # of a border that is adopted
 MAX_OPEN_SHARE_OF_SEEDS = 0.5  # the same where terminals are few
@@ -42,8 +43,7 @@ def has_stalled(run: Diffusion) -> bool:
 
 @inline
 def goes_on(run: Diffusion, counted_edges: int, is_dense: int) -> bool:
-    """Count a batch, and say whether another pays. The cost of what is left falls about as that of the passes rises."""
-    run.passes += PASSES_PER_BATCH
+    """Whether another batch pays. The cost of what is left falls about as that of the passes rises."""
     worth = NODES_PER_OPEN_EDGE if is_dense else NODES_PER_OPEN_EDGE * BARE_FACTOR
     return run.open_border * worth > run.passes * counted_edges and not has_stalled(run)
 

@@ -11,12 +11,13 @@ import numpy as np
 from ..compiler.jit import inline, kernel, scalar_kernel, wide
 from ..compiler.machine import at, stack_array
 from ..rounding import bits_of
-from ..simplex.layouts import Network, excess, residual
+from ..simplex.layouts import Network, arc_range, excess, residual
 from .diffusion import NOISE, SHORTS, Lattice16, edges_of
 
 TYPICAL_BITS = 9  # of an ordinary capacity
 EXCESS_BITS = 2
 MAX_EXCESS, MAX_CAPACITY = 14_000, 16_000
+MAX_SAMPLED_ARCS = 64  # of one node
 PIECE = 4096  # slots
 
 
@@ -37,7 +38,8 @@ def choose_exponent(net: Network, samples: int) -> int:
             excess_bits += bits_of(abs(float(excess(net, node))))
             excesses += 1
         narrowest = np.inf
-        for arc in range(net.degree):
+        first, stop = arc_range(net, node)
+        for arc in range(first, min(stop, first + MAX_SAMPLED_ARCS)):
             narrowest = min(narrowest, float(residual(net, node, arc)) or np.inf)
         if narrowest < np.inf:
             capacity_bits += bits_of(narrowest)

@@ -79,7 +79,7 @@ def maximum_flow(workspace: Workspace, in_place: bool = False) -> EdgeFlows:
     for part, pairs, arcs in returns.edge_blocks("finding flows"):
         ways[part] = sink_side[pairs.tail].astype(np.int8) + sink_side[pairs.head] - 1
         export.add_capacities(returns.net, pairs.tail, arcs, *capacities(part, pairs))
-    returns.workspace.forget_costs()
+    returns.workspace.forget_costs(keeps_deficits=True)
     stored_one = 0 if layout.mirrored else 1
     returns.workspace.start_from_labels(stored_one)  # a guess would make deficits of its own
     while not returns.workspace.is_optimal:

@@ -69,7 +69,10 @@ def _levels(workspace: Workspace) -> np.ndarray:
 
 
 def take(workspace: Workspace) -> Snapshot:
-    """Of a workspace at a basis. Its columns may be views of that, which must rest until they are written."""
+    """Of a workspace at a basis. Its columns may be views of that, which must rest until they are written.
+
+    The slabs of arc arrays are stored as one, so they are joined when the run is restored.
+    """
     layout = workspace.layout
     problem = workspace.problem
     slabs = workspace.slabs()
@@ -86,7 +89,7 @@ def take(workspace: Workspace) -> Snapshot:
         working_label=workspace.working_label,
         offsets=offsets,
         mirrored=layout.mirrored,
-        slabs=[slab.net.start for slab in slabs] if len(slabs) > 1 else None,
+        slabs=[slab.net.start for slab in slabs] if len(slabs) > 1 and layout.degree else None,
         rounding=None if layout.rounding.exact else list(layout.rounding[2:]),
         known_flow=problem.known_flow if problem.known_flow < math.inf else None,
     )

@@ -221,6 +221,10 @@ class Workspace:
         if self._cursor.step in BUILD or self._cursor.step in GUESS:
             self._run_to(step_set(Step.PLANT), "building")
 
+    def guess_again(self) -> None:
+        """For a caller that has changed the network: give up the basis, and let the sources go on from its flow."""
+        kernels.guess_again(self._space)
+
     def stop_diffusion(self) -> None:
         self._options.stops_diffusion = True
 
@@ -310,14 +314,14 @@ class Workspace:
         other._space.memory[: self._plan.at_level] = self._space.memory[: self._plan.at_level]
         return other
 
-    def forget_costs(self) -> None:
-        """For a caller that puts another network into the same arrays, and starts from labels. It has no finish.
+    def forget_costs(self, keeps_deficits: bool = False) -> None:
+        """For a caller that puts another network into the same arrays. That has no finish.
 
-        From then on only the excess of the first label moves, so no node gets a new deficit.
+        If it `keeps_deficits`, a wave moves only the excess of the working label, so no node gets a new deficit.
         """
         self._costs = self._costs._replace(cost0=NO_MEMORY)
         self._options.thesis = self._options.makes_no_waves = False
-        self._options.keeps_deficits = True
+        self._options.keeps_deficits = keeps_deficits
 
     # Facts.
 

@@ -30,7 +30,7 @@ from ..core.problem import Problem, prepare
 from ..core.workspace import Workspace
 from .exact_sweep import exact_thresholds
 from .restriction import restricted
-from .splitting import split_to_the_end
+from .splitting import Splitter
 
 WORTHWHILE = 16  # times finer, for a second network
 BYTES_PER_NODE = 90  # beside the network
@@ -164,10 +164,7 @@ class Sweeper:
             self.bar.update(done - self.bar.n)
 
     def _split(self, costs: FiniteNetwork, exponent: int, slopes: np.ndarray, added: np.ndarray) -> Groups:
-        """With costs in units of 2**-exponent, of which some are `added` to each excess.
-
-        The first cut, of all nodes at their balance, is an ordinary one. The others go on from its basis.
-        """
+        """With costs in units of 2**-exponent, of which some are `added` to each excess."""
         excess, *capacities = (_in_units(column, exponent) for column in (costs.excess, *costs.capacities))
         excess += added
         nodes = excess.size
@@ -181,9 +178,7 @@ class Sweeper:
         # The unit leaves room for all that the parameter can add, so the build need not scan the costs.
         workspace = Workspace.of(prepare(Energy.unchecked(np.zeros(nodes, np.int64), excess, edges, ((0, 0), (0, 0)))))
         workspace.prescribe(first_label=1, wide=True)
-        while not workspace.advance():
-            pass
-        self.pivots += workspace.pivots + split_to_the_end(workspace, groups, slopes, partial(self._report, nodes))
+        self.pivots += Splitter(workspace, groups, slopes).run(partial(self._report, nodes))
         return groups
 
     def _roughly(self, costs: FiniteNetwork, slopes: np.ndarray, lean: int = 0) -> Rough | None:

@@ -1,5 +1,10 @@
-"""Splitting a sweep's groups on all cores. No edge joins two groups, so each thread can have a range of its own."""
+"""Splitting a sweep's groups on all cores. No edge joins two groups, so each thread can have a range of its own.
 
+While most nodes lie in large groups, one ordinary cut of the whole network cuts them all, and gains from its guess.
+After that each group is cut by itself.
+"""
+
+import itertools
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +13,7 @@ import numpy as np
 from ...formats.host.cores import side_by_side
 from ...kernels.compiler.jit import Fixed
 from ...kernels.network_size import LEVELS_PAST_NODES
-from ...kernels.reductions.parametric import Groups, split_all, split_groups
+from ...kernels.reductions.parametric import Groups, split_and_balance, split_groups
 from ...kernels.simplex.counters import Counters, Lane
 from ..core import workspace as slices
 from ..core.workspace import NO_TRACE, Workspace
@@ -17,9 +22,8 @@ from ..core.workspace import NO_TRACE, Workspace
 class Share:
     """One thread's range of places in the order of the groups. Only its first group can be in the middle of a cut."""
 
-    def __init__(self, workspace: Workspace, stop: int) -> None:
-        self.start = 0
-        self.stop = stop
+    def __init__(self, workspace: Workspace) -> None:
+        self.start = self.stop = 0
         self.buckets = np.empty(3 * (workspace.layout.nodes + LEVELS_PAST_NODES), np.int32)  # most stay untouched
         self.counters = Counters(Lane(), workspace.stale, NO_TRACE)
 
@@ -36,26 +40,52 @@ class Share:
             other.stop = self.start
 
 
-def split_to_the_end(workspace: Workspace, groups: Groups, slopes: np.ndarray, report: Callable[[int], None]) -> int:
-    """From the finished cut of all nodes. It reports how many nodes have their thresholds, and returns the pivots."""
-    layout, states = workspace.layout, workspace.tie_states
-    net = workspace.network()._replace(degree=Fixed(layout.degree), mirror=Fixed(0))
-    shares = [Share(workspace, 0) for _ in range(slices.threads_for(slices.ITEMS_PER_CHANGE * layout.nodes))]
-    if split_all(net, states, groups):
-        shares[0].stop = layout.nodes
+class Splitter:
+    """Its workspace has the costs at the balance of the first group, which is all nodes."""
 
-    def advance(share: Share) -> None:
+    def __init__(self, workspace: Workspace, groups: Groups, slopes: np.ndarray) -> None:
+        workspace.build()
+        workspace.forget_costs()
+        self.workspace = workspace
+        self.groups = groups
+        self.nodes = groups.order.size
+        self.net = workspace.network()._replace(degree=Fixed(workspace.layout.degree), mirror=Fixed(0))
+        self.columns = workspace.tie_states, groups, slopes
+        self.shares = [Share(workspace) for _ in range(slices.threads_for(slices.ITEMS_PER_CHANGE * self.nodes))]
+
+    def _cut_all_groups(self) -> bool:
+        """Returns whether another would pay: the guess left few pivots, and the large pieces have most nodes."""
+        earlier_pivots = self.workspace.pivots
+        self.workspace.reach_basis()
+        while not self.workspace.is_optimal:
+            self.workspace.pivot()
+        starts = np.append(np.flatnonzero(self.groups.stops), self.nodes)
+        even_bounds = np.linspace(0, self.nodes, len(self.shares) + 1)
+        ranges = itertools.pairwise(np.unique(starts[np.searchsorted(starts, even_bounds)]).tolist())
+        jobs = [partial(split_and_balance, self.net, *self.columns, places) for places in ranges]
+        in_large_pieces: int = sum(side_by_side(jobs))
+        return self.workspace.pivots - earlier_pivots < self.nodes / 2 < in_large_pieces
+
+    def _advance(self, share: Share) -> None:
         places = share.start, share.stop
-        share.start = split_groups(
-            net, share.buckets, share.counters, states, groups, slopes, places, slices.SLICE_WORK
-        )
+        share.start = split_groups(self.net, share.buckets, share.counters, *self.columns, places, slices.SLICE_WORK)
 
-    while any(share.size for share in shares):
-        for share in shares:
-            for other in sorted(shares, key=lambda each: -each.size):
+    def _give_work_to_idle_shares(self) -> None:
+        for share in self.shares:
+            for other in sorted(self.shares, key=lambda each: -each.size):
                 if not share.size:
-                    share.take_from(other, groups)
-        side_by_side([partial(advance, share) for share in shares if share.size])
-        report(layout.nodes - sum(share.size for share in shares))
-    report(layout.nodes)
-    return sum(share.counters.lane.root_steps + share.counters.lane.edge_steps for share in shares)
+                    share.take_from(other, self.groups)
+
+    def run(self, report: Callable[[int], None]) -> int:
+        """It reports how many nodes have their thresholds, and returns the pivots."""
+        while self._cut_all_groups():
+            self.workspace.guess_again()
+        if self.groups.stops[0] < self.nodes:
+            self.shares[0].stop = self.nodes
+        while any(share.size for share in self.shares):
+            self._give_work_to_idle_shares()
+            side_by_side([partial(self._advance, share) for share in self.shares if share.size])
+            report(self.nodes - sum(share.size for share in self.shares))
+        report(self.nodes)
+        lanes = [share.counters.lane for share in self.shares]
+        return self.workspace.pivots + sum(lane.root_steps + lane.edge_steps for lane in lanes)
