@@ -19,6 +19,7 @@ from . import (
     reductions,
     scaling,
     segmenting,
+    serial,
 )
 
 BENCHMARKS = {
@@ -28,6 +29,7 @@ BENCHMARKS = {
         processes,
         cuts,
         passes,
+        serial,
         scaling,
         reading,
         long_runs,

@@ -26,7 +26,7 @@ PASSES = {
     "one pass of the diffusion": (["DIFFUSE"], SHORT + SHORT_EXCESS + SHORT_RESIDUALS),
     "take the flow back": (["ADOPT"], SHORT + 2 * RECORD + LABEL),
     "first basis": ([step.name for step in START], LABEL + 2 + 4 * LEVEL + RECORD),
-    "labels and bound": (["OPTIMAL", "MARK", "MARK_BACK"], LEVEL + RECORD + COSTS + 5 * LABEL),
+    "labels and bound": (["OPTIMAL", "MARK", "MARK_REST"], LEVEL + RECORD + COSTS + 5 * LABEL),
     "price the labels": (["PRICE"], LABEL + COSTS),
 }
 

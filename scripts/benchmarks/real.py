@@ -31,7 +31,10 @@ def _phases(network: Network) -> tuple[float, ...]:
     began, seconds = time.perf_counter(), [0.0] * 4
     workspace = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine.workspace
     columns = {"build": 0, "guess": 1, "start": 1, "pivot": 2, "finish": 3}
-    phases = {step.name: columns[verb] for verb, steps in VERBS.items() for step in steps} | {"PROBE": 1}
+    phases = {step.name: columns[verb] for verb, steps in VERBS.items() for step in steps} | {
+        "PROBE_IN": 1,
+        "PROBE_OUT": 1,
+    }
     while not workspace.is_done:
         phase = phases[workspace.take_step()]
         seconds[phase], began = seconds[phase] + time.perf_counter() - began, time.perf_counter()
