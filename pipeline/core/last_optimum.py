@@ -23,13 +23,14 @@ def _edge_spans(workspace: Workspace) -> tuple[np.ndarray, np.ndarray]:
 
 
 class LastOptimum:
-    """The signs of its residuals and excesses. Its labels stay in the workspace."""
+    """Its labels, which a wave overwrites in the workspace, and the signs of its residuals and excesses."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.layout = workspace.layout
         self.net = workspace.network()
         self.spans = _edge_spans(workspace)
+        self.labels = workspace.labels.copy()
         self.signs = (self.net.values > 0).view(np.int8)
         self.signs -= self.net.values < 0
 
@@ -64,7 +65,7 @@ class LastOptimum:
         nodes = self._nodes_at(suspects[:count])
         suspects[: nodes.size] = nodes
         labels = workspace.labels
-        labels ^= workspace.ties  # which makes them the states of ties.py, and below makes those labels again
+        np.bitwise_xor(self.labels, workspace.ties, out=labels)  # the states of ties.py, which below are labels again
         is_revised = ties.revise(workspace.network(1 - workspace.ties), workspace.tie_states, suspects, nodes.size)
         labels ^= workspace.ties
         return is_revised
@@ -72,11 +73,12 @@ class LastOptimum:
     def finish(self) -> None:
         """Finish the workspace from a new optimal basis, summing again just the blocks that have changed."""
         first, last = self.spans
-        stale, before = self.workspace.stale, self.workspace.labels.copy()
+        stale = self.workspace.stale
         nodes, edges = np.split(stale, [stale.size - first.size])
         is_revised = self._revise_ties(nodes)
         if is_revised:
-            nodes[np.flatnonzero(self.workspace.labels != before) // BLOCK] = True
+            nodes[np.flatnonzero(self.workspace.labels != self.labels) // BLOCK] = True
             blocks = np.flatnonzero(nodes)
             edges[:] = np.searchsorted(blocks, first) < np.searchsorted(blocks, last + 1)
         self.workspace.finish(is_revised)
+        self.labels[:] = self.workspace.labels
