@@ -250,12 +250,12 @@ def shorten(space: Space, costs: Costs, block: int, budget: int) -> None:
 
 @inline
 def passes_per_visit(space: Space) -> int:
-    """Several passes over one band spare memory traffic. But flow piles up at its ends, so a thin band gets fewer."""
+    """Several passes over one band spare memory traffic. But flow piles up at its ends, so a thin band gets half."""
     plan = space.plan
-    passes = progress.PASSES_PER_BATCH if plan.degree else 1
-    while passes > 1 and passes * plan.reach > plan.band_nodes:
-        passes //= 2
-    return passes
+    if not plan.degree:
+        return 1
+    is_thin = progress.PASSES_PER_BATCH * plan.reach > plan.band_nodes
+    return progress.PASSES_PER_BATCH // 2 if is_thin else progress.PASSES_PER_BATCH
 
 
 @inline

@@ -15,7 +15,7 @@ CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one vi
 NODE_VARIABLE = NONE
 OVERWORK_PER_ITEM = 0.5
 MIN_OVERWORK = 1000
-OVERWORK_GROWTH = 1.2
+OVERWORK_GROWTH = 3
 
 
 @record
