@@ -7,6 +7,7 @@ from .simplex.layouts import MARKS
 
 LEVELS_PAST_NODES = 5  # a slab's buckets go this much further than its count of nodes
 THESIS_BYTES = 32  # a node; that rule's arrays take the place of the buckets
+ORDER_BYTES = 8  # a node, for the breadth-first order of arc arrays
 
 
 class NetworkBytes(NamedTuple):
@@ -31,6 +32,12 @@ def children_kind(degree: int) -> int:
 @inline
 def value_count(nodes: int, arcs: int, degree: int) -> int:
     return (nodes + 1) * (degree + 1) + arcs
+
+
+@inline
+def graph_copy_bytes(nodes: int, edges: int) -> int:
+    """Of the diffusion's copy of arc arrays. It begins in the place of the basis."""
+    return 2 * nodes + 14 * edges
 
 
 @inline

@@ -118,10 +118,16 @@ def require_memory(size: int, what: str, *counts: int) -> None:
 
 def solve_memory(nodes: int, edges: int, cost_bytes: int = 4, degree: int | None = None) -> int:
     """The bytes that one solve takes beyond its input: on a lattice of that degree, or else on arc arrays."""
-    from ...kernels.network_size import network_bytes  # this module must load before NumPy does
+    from ...kernels.lattice import TUNING  # this module must load before NumPy does
+    from ...kernels.network_size import ORDER_BYTES, graph_copy_bytes, network_bytes
 
     arcs = 0 if degree else 2 * edges
-    return sum(network_bytes(nodes, arcs, degree or 0, cost_bytes)) + 2 * arcs  # with the arc of each edge
+    sizes = network_bytes(nodes, arcs, degree or 0, cost_bytes)
+    total = sum(sizes) + 2 * arcs  # with the arc of each edge
+    if arcs and edges >= TUNING.min_order_edges:
+        basis = sizes.level + sizes.link + sizes.parent + sizes.buckets
+        total += ORDER_BYTES * nodes + max(0, graph_copy_bytes(nodes, edges) - basis)
+    return total
 
 
 def check_size(nodes: int, edges: int) -> None:

@@ -97,6 +97,7 @@ CHOICES: dict[str, Any] = {
     "values": NETWORK_NUMBERS,
     "costs": COST_NUMBERS,
     "integers": (I32, I64),
+    "widths": (I32, I64),  # of edges, beside the nodes' integers
     "wide": (I64, F64),
     "ids": (I32, I64),
     "compact": (I8, U8, I16, U16, I32, I64),
@@ -165,7 +166,8 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (diffusion.even_out_near, lambda: (I16, 0, I16, I16, I16, 0)),
     (diffusion.even_out_far, lambda: (I16, 0, I16, I16)),
     (diffusion.count_border, lambda: (I16, I16, I16, I16)),
-    (forecast.terminals_meet, lambda ids, costs: (costs, costs, (ids, ids, costs, costs), I64)),
+    (forecast.terminals_meet, lambda ids, integers, widths: (integers, integers, (ids, ids, widths, widths), I64)),
+    (forecast.terminals_meet, lambda ids: (F64, F64, (ids, ids, F64, F64), I64)),
     (order.find_order, lambda listed: (listed, ORDER, LANE, 0)),
     (order.toggle_seam, lambda listed: (listed, ORDER, U8, 0, 0)),
     (graph_copy.load, lambda listed: (listed, ORDER, SHORT_GRAPH, UNITS, 0, 0)),

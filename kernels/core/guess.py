@@ -234,7 +234,7 @@ def short_graph_of(space: Space) -> graph_copy.Graph16:
     tail = carved(space, start + 8 * edges, edges, INT16)
     onward = carved(space, start + 10 * edges, edges, INT16)
     width = carved(space, start + 12 * edges, edges, INT16)
-    excess = carved(space, start + graph_copy.EDGE_BYTES * edges, space.plan.nodes, INT16)
+    excess = carved(space, start + 14 * edges, space.plan.nodes, INT16)
     return graph_copy.Graph16(excess, tail, head, arc, onward, width, matching_ends_of(space))
 
 

@@ -17,7 +17,15 @@ from ..compiler.jit import CHECKING, INT8, INT32, INT64, UINT8, Choice, Column, 
 from ..compiler.machine import require, viewed
 from ..costs import Costs
 from ..lattice import MAX_DEGREE
-from ..network_size import LEVELS_PAST_NODES, THESIS_BYTES, children_kind, network_bytes, value_count
+from ..network_size import (
+    LEVELS_PAST_NODES,
+    ORDER_BYTES,
+    THESIS_BYTES,
+    children_kind,
+    graph_copy_bytes,
+    network_bytes,
+    value_count,
+)
 from ..pricing import SUBTOTAL
 from ..rounding import CostBounds
 from ..scan import BLOCK_SCAN
@@ -27,7 +35,7 @@ from ..simplex.layouts import MARKS, Network
 from ..simplex.order import TILE, Order
 from ..simplex.thesis import GUARD_WORDS, ThesisState
 from ..sources.diffusion import copy_bytes
-from ..sources.graph_copy import EDGE_BYTES, MATCHINGS
+from ..sources.graph_copy import MATCHINGS
 from .state import Options, Plan, Space
 
 CACHE_LINE = 64
@@ -93,8 +101,8 @@ def place_network(plan: Plan, options: Options) -> None:
     plan.at_order = max(basis_end, after(plan.at_level, copy_bytes(plan.nodes, plan.planes)))
     plan.needed_bytes = plan.at_order
     if plan.has_order:
-        plan.at_order = max(basis_end, after(plan.at_level, 2 * plan.nodes + EDGE_BYTES * (plan.arcs // 2)))
-        plan.needed_bytes = after(plan.at_order, 8 * plan.nodes + 4 * (1 + MATCHINGS) * tile_bounds(plan))
+        plan.at_order = max(basis_end, after(plan.at_level, graph_copy_bytes(plan.nodes, plan.arcs // 2)))
+        plan.needed_bytes = after(plan.at_order, ORDER_BYTES * plan.nodes + 4 * (1 + MATCHINGS) * tile_bounds(plan))
 
 
 @inline
@@ -187,13 +195,15 @@ def order_of(space: Space) -> Order:
     plan = space.plan
     nodes = carved(space, plan.at_order, plan.nodes, INT32)
     places = carved(space, plan.at_order + 4 * plan.nodes, plan.nodes, INT32)
-    return Order(nodes, places, carved(space, plan.at_order + 8 * plan.nodes, tile_bounds(plan), INT32))
+    return Order(nodes, places, carved(space, plan.at_order + ORDER_BYTES * plan.nodes, tile_bounds(plan), INT32))
 
 
 @inline
 def matching_ends_of(space: Space) -> Column:
     plan = space.plan
-    return carved(space, plan.at_order + 8 * plan.nodes + 4 * tile_bounds(plan), MATCHINGS * tile_bounds(plan), INT32)
+    return carved(
+        space, plan.at_order + ORDER_BYTES * plan.nodes + 4 * tile_bounds(plan), MATCHINGS * tile_bounds(plan), INT32
+    )
 
 
 @inline

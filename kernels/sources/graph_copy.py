@@ -16,7 +16,6 @@ from ..simplex.order import TILE, Order
 from .diffusion import NOISE, SHORTS, amount, count_border
 from .short_copy import MAX_CAPACITY, MAX_EXCESS, Units
 
-EDGE_BYTES = 14
 MATCHINGS = 32  # of a tile. The last holds the edges that fit no other, and takes no part.
 HEAD_SLOTS = 4 * TILE  # later nodes whose places differ by so many are taken for one, which costs only matchings
 MASKS = np.dtype(np.uint32)
