@@ -13,9 +13,11 @@ from commands import Ran
 
 from pivotcut.cli.app import main
 from pivotcut.kernels.core.cut import cut
+from pivotcut.kernels.core.memory import AT_LANES
 from pivotcut.kernels.core.state import Given, Step
 from pivotcut.kernels.core.table import BUILD, GUESS, step_set
 from pivotcut.kernels.lattice import TUNING
+from pivotcut.kernels.simplex.counters import LANE
 from pivotcut.pipeline.core import workspace
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,6 +28,12 @@ hypothesis.settings.load_profile("quick")
 def force_lattice(monkeypatch):
     """Lets the smallest graphs have the lattice layout."""
     monkeypatch.setattr(TUNING, "min_lattice_edges", 0)
+
+
+@pytest.fixture
+def force_order(monkeypatch):
+    """Lets the smallest arc arrays have a breadth-first order, and with it a diffusion and slabs."""
+    monkeypatch.setattr(TUNING, "min_order_edges", 0)
 
 
 @pytest.fixture(params=["level", "level on a lattice", "thesis"])
@@ -67,13 +75,33 @@ def any_guess(monkeypatch):
 
 
 @pytest.fixture
+def any_wave(monkeypatch, slice_work):
+    """Makes slices short, and at random has a lane overworked as one begins. Lists the slabs at each such moment."""
+    rng, slabs, inner = np.random.default_rng(0), [], workspace.cut
+
+    def meddling(space, costs, stops, budget):
+        lanes = (
+            np.frombuffer(space.memory, LANE, space.cursor.slabs, AT_LANES) if space.cursor.step == Step.PIVOT else ()
+        )
+        if len(lanes) and lanes["waves"][0] < 3 and not space.options.makes_no_waves and rng.random() < 0.5:
+            lane = rng.integers(len(lanes))
+            lanes["max_overwork"][lane] = lanes["overwork"][lane]
+            slabs.extend([len(lanes)] * bool(lanes["active"][lane]))
+        return inner(space, costs, stops | step_set(Step.PIVOT), budget)
+
+    slice_work(3)
+    monkeypatch.setattr(workspace, "cut", meddling)
+    return slabs
+
+
+@pytest.fixture
 def slice_work(monkeypatch):
     """Sets how much work a slice has."""
     return lambda work: monkeypatch.setattr("pivotcut.pipeline.core.workspace.SLICE_WORK", work)
 
 
 @pytest.fixture
-def four_cores(monkeypatch, force_lattice):
+def four_cores(monkeypatch, force_lattice, force_order):
     """Gives small graphs threads and slabs. Lists the slabs of each start."""
     slabs = []
 

@@ -60,6 +60,28 @@ def seeded_volume(side=24, scale=1):
     return Energy.grid(scale * 10_000 * np.stack((radius < 0.15, radius > 0.7), axis=-1), weights)
 
 
+def far_flow(family, nodes):
+    """Supply all along one half of a long graph and demand along the other, or a network over time."""
+    ids, rng = np.arange(nodes), np.random.default_rng(0)
+    if family == "over time":
+        steps, (starts, ends) = ids.reshape(-1, 20), rng.integers(20, size=(2, 40))
+        tail, head = np.append(steps[:-1], steps[:-1, starts]), np.append(steps[1:], steps[1:, ends])
+        widths = np.append(np.full(nodes - 20, 10**6), np.tile(rng.integers(1, 10, 40), len(steps) - 1))
+        terminals = (10**6 * (ids == node) for node in (starts[0], steps[-1, ends[5]]))
+        return Energy.from_capacities(*terminals, tail, head, widths, 0 * widths)
+    tail, head = {
+        "chain": (ids[:-1], ids[1:]),
+        "one-way chain": (ids[:-1], ids[1:]),
+        "ladder": (np.r_[ids[:-2], ids[::2]], np.r_[ids[2:], ids[1::2]]),
+        "ring": (ids, np.roll(ids, 1)),
+        "second neighbours": (np.r_[ids[:-1], ids[:-2]], np.r_[ids[1:], ids[2:]]),
+        "tree": (ids[1:], np.maximum(0, ids[1:] - rng.integers(1, 3, nodes - 1))),
+    }[family]
+    excess, widths = np.rint(20 * np.sin(2 * np.pi * ids / nodes)).astype(int), np.full(tail.size, nodes // 2)
+    backward = widths * (family != "one-way chain")
+    return Energy.from_capacities(excess.clip(0), (-excess).clip(0), tail, head, widths, backward)
+
+
 def enumerate_energies(energy):
     """Every labelling, and its energy."""
     labels = np.array(list(itertools.product((0, 1), repeat=energy.node_count)), int).reshape(-1, energy.node_count)

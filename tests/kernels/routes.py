@@ -9,6 +9,7 @@ import numpy as np
 
 import pivotcut
 from pivotcut import Energy, maxflow
+from pivotcut.kernels.lattice import TUNING
 
 RANDOM = np.random.default_rng(0)
 LATTICE_SHAPE = (11, 12)  # about the smallest with enough edges for a diffusion start
@@ -45,6 +46,25 @@ def lattice_with_diffusion():
 def lattice():
     result = pivotcut.solve(Energy.grid(RANDOM.integers(0, 99, (4, 5, 2), np.int32), 20))
     return [*summary(result), result.flow.tolist()]
+
+
+def wave():
+    solver = pivotcut.Solver(random_graph(np.int32, 1))
+    workspace = solver._engine.at_basis()
+    workspace._lanes["max_overwork"] = 0
+    result = solver.run()
+    assert workspace.waves
+    return summary(result)
+
+
+def arc_arrays_with_diffusion():
+    grid, names = Energy.grid(RANDOM.integers(0, 99, (40, 4, 2), np.int32), 40), RANDOM.permutation(160)
+    solver = pivotcut.Solver(Energy(grid.unary[np.argsort(names)], names[grid.edges], grid.pairwise))
+    usual, TUNING.min_order_edges = TUNING.min_order_edges, 0
+    result = solver.run()
+    TUNING.min_order_edges = usual
+    assert solver._engine.workspace.diffusion_passes
+    return summary(result)
 
 
 def warm_edit():
@@ -114,6 +134,8 @@ def answers(folder):
         "thesis rule": arc_arrays(np.int32, 1, "thesis"),
         "lattice": lattice(),
         "lattice with diffusion": lattice_with_diffusion(),
+        "arc arrays with diffusion": arc_arrays_with_diffusion(),
+        "wave": wave(),
         "warm edit": warm_edit(),
         "checkpoint": checkpoint(folder),
         "sweep": sweep(),

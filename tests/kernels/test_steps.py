@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from commands import ROOT
-from oracles import outside_minimum, random_grid, seeded_volume, shuffled
+from oracles import far_flow, outside_minimum, random_grid, seeded_volume, shuffled
 
 from pivotcut import Energy, Solver
 from pivotcut.kernels.compiler.jit import CHECKING
@@ -33,7 +33,8 @@ def test_the_diagram_has_the_arrows_of_the_table():
 def test_cuts_follow_the_table_and_reach_every_step(four_cores):
     chain = Energy.grid(np.random.default_rng(0).integers(0, 99, (300, 2)), 30)
     floats = Energy.grid(random_grid((40, 40)).unary.reshape(40, 40, 2) / 7, 9.5)
-    workspaces = [*map(workspace_of, (chain, floats, shuffled(seeded_volume()))), workspace_of(chain, rule="thesis")]
+    energies = chain, floats, shuffled(floats), shuffled(seeded_volume()), far_flow("ladder", 4000)
+    workspaces = [*map(workspace_of, energies), workspace_of(chain, rule="thesis")]
     taken = set()
     for workspace in workspaces:
         steps = []

@@ -6,9 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from oracles import random_edges, random_grid
+from oracles import random_edges, random_grid, shuffled
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, solve, sweep
+from pivotcut.formats.host.cores import limited_cores
+from pivotcut.kernels.compiler.jit import CHECKING
+from pivotcut.pipeline.core import workspace
+from pivotcut.pipeline.reductions import splitting
 
 pytestmark = pytest.mark.steps
 
@@ -149,3 +153,47 @@ def test_floats_near_zero_need_no_big_integers(monkeypatch):
         noisy = image + rng.normal(0, noise, image.shape) * (rng.random(image.shape) < 0.5)
         low, high = (sweep(Energy.grid(np.stack((each, 0 * each), -1), 0.1), 1) for each in (noisy, noisy + 1))
         assert low.thresholds == pytest.approx(high.thresholds - 1, abs=1e-12)
+
+
+def smooth_signal(samples):
+    noise = np.random.default_rng(0).normal(0, 9, samples)
+    signal = np.rint(100 * np.sin(9 * np.arange(samples) / samples) + noise).astype(int)
+    return Energy.grid(np.stack((0 * signal, -signal), axis=-1), samples // 10)
+
+
+def assert_agrees_with_single_solves(energy, slopes, found):
+    """In the widest gaps between some of the thresholds."""
+    points = np.unique(found[np.isfinite(found)].round(6))
+    for part in np.array_split(points, 4):
+        place = np.diff(part).argmax()
+        value = part[place : place + 2].mean()
+        unary = energy.unary + np.outer(slopes * np.ones(energy.node_count), [0, value])
+        assert np.array_equal(solve(Energy(unary, energy.edges, energy.pairwise)).labels, found.ravel() > value)
+
+
+def test_a_long_signal_takes_linear_work(monkeypatch):
+    slices, split = [], splitting.split_groups
+    monkeypatch.setattr(splitting, "split_groups", lambda *given: slices.append(0) or split(*given))
+    found = sweep(energy := smooth_signal(3000 if CHECKING else 100_000), 1).thresholds
+    assert len(slices) * workspace.SLICE_WORK < 2000 * energy.node_count
+    assert_agrees_with_single_solves(energy, 1, found)
+
+
+@pytest.mark.parametrize("form", [lambda energy: energy, shuffled], ids=["lattice", "arcs"])
+def test_thresholds_do_not_depend_on_threads(four_cores, slice_work, form):
+    slice_work(5000)
+    energy = form(random_grid((70, 60), strength=150))
+    with limited_cores(1):
+        alone = sweep(energy, 1).thresholds
+    assert np.array_equal(sweep(energy, 1).thresholds, alone) and max(four_cores) > 1
+    assert_agrees_with_single_solves(energy, 1, alone)
+
+
+def test_nested_pits_with_float_values_need_no_big_integers(monkeypatch):
+    monkeypatch.delattr("pivotcut.pipeline.reductions.parametric.exact_thresholds")
+    ids, rng = np.arange(8 * 14 * 14).reshape(8, 14, 14), np.random.default_rng(0)
+    value = rng.lognormal(0, 1.5, ids.size) - 2
+    below = ids[1:, 1:-1, 1:-1].reshape(-1, 1)
+    edges = np.stack(np.broadcast_arrays(below, below - 196 + np.array([0, 1, -1, 14, -14])), axis=-1).reshape(-1, 2)
+    energy = Energy(np.stack((0 * value, -value), axis=-1), edges, np.tile([0, 0, np.inf, 0], (len(edges), 1)))
+    assert_agrees_with_single_solves(energy, value.clip(0), sweep(energy, value.clip(0)).thresholds)

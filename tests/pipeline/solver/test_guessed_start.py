@@ -144,6 +144,35 @@ def test_the_diffusion_spares_most_pivots_and_changes_no_label(name):
         assert certified(energy, diffused) == pytest.approx(plain.energy, 1e-12)
 
 
+@pytest.mark.parametrize("name", ["planes", "8 neighbours", "floats", "wide integers", "inf", "repeated"])
+@pytest.mark.bounds
+def test_so_does_the_diffusion_of_arc_arrays(force_order, name):
+    for ties in (0, 1):
+        energy = shuffled(DIFFUSED[name]())
+        diffused, plain = solve(energy, ties=ties), Solver(energy, ties=ties, start_label=1).run()
+        assert np.array_equal(diffused.labels, plain.labels) and diffused.pivots < plain.pivots / 2
+        assert certified(energy, diffused) == pytest.approx(plain.energy, 1e-12)
+
+
+@pytest.mark.bounds
+def test_loops_hubs_and_lone_nodes_are_diffused_too(force_order, four_cores):
+    edges = grid_edges((60, 90), 1, False)  # the last ten rows of the picture have none
+    plain = shuffled(with_edges(np.concatenate((edges, [[2000, 2001 + step] for step in range(99)])), 40, 20))
+    ends = np.concatenate((plain.edges, np.arange(0, 6300, 9).repeat(2).reshape(-1, 2))).T
+    solver = Solver(
+        energy := Energy.from_capacities(*(plain.unary.T[::-1] + 999), *ends, *np.full((2, ends.shape[1]), 30))
+    )
+    value, labels = outside_minimum(energy)
+    assert np.array_equal(solver.run().labels, labels) and certified(energy, solver.run()) == value
+    assert solver._engine.workspace.diffusion_passes and max(four_cores) > 1
+
+
+def test_a_graph_with_no_short_order_is_not_diffused(force_order):
+    solver = Solver(with_edges(np.random.default_rng(0).integers(0, 3150, (20_000, 2)) + np.array([0, 3150]), 40, 40))
+    workspace = solver._engine.at_basis()
+    assert workspace._plan.has_order and not workspace.diffusion_passes
+
+
 def test_the_diffusion_is_given_up_where_few_seeds_are_far_apart():
     unary = np.zeros((200, 200, 2), int)
     unary[:3, :, 1] = unary[-3:, :, 0] = 10**4

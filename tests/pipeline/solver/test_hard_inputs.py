@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from oracles import certified, enumerate_energies, minimum, network, outside_minimum, random_edges
+from oracles import certified, enumerate_energies, minimum, network, random_edges
 
 from pivotcut import Energy, InfeasibleError, InputError, NotSubmodularError, Solver, solve
 from pivotcut.pipeline.solver.settings import RunSettings
@@ -158,30 +158,6 @@ def test_a_long_chain_takes_linear_work(monkeypatch, shuffled, start_label):
         RunSettings(observer=lambda *_: slices.append(0) or len(slices) < 10)
     )
     assert (result.status, result.energy) == ("optimal", 3)
-
-
-@pytest.mark.parametrize("form", ["one-way chain", "shuffled chain", "both ways apart", "tree", "rows of a grid"])
-@pytest.mark.bounds
-def test_trees_and_chains_need_no_pivots(form):
-    """Smooth costs along a one-way chain, as in a monotone fit, take the level rule quadratic time."""
-    rng, nodes = np.random.default_rng(0), 6000
-    excess = (1000 * np.sin(np.arange(nodes) / 300) + rng.normal(0, 9, nodes)).astype(int)
-    head, names = np.arange(1, nodes), np.arange(nodes) if "one-way" in form else rng.permutation(nodes)
-    tail = rng.integers(np.maximum(0, head - 9), head) if form == "tree" else head - 1
-    edges = [names[tail], names[head], np.full(nodes - 1, 10**7), rng.integers(0, 50, nodes - 1) * (form == "tree")]
-    if form == "both ways apart":
-        edges = [
-            np.r_[edges[0], edges[1]],
-            np.r_[edges[1], edges[0]],
-            np.r_[edges[2], head % 7],
-            np.r_[edges[3], edges[3]],
-        ]
-    energy = Energy.from_capacities(*(np.maximum(sign * excess, 0)[np.argsort(names)] for sign in (1, -1)), *edges)
-    if form == "rows of a grid":
-        energy = Energy.grid(np.stack((excess, 0 * excess), -1).reshape(6, -1, 2), [0, 40_000])
-    value, labels = outside_minimum(energy)
-    result = solve(energy)
-    assert (result.pivots, certified(energy, result)) == (0, value) and np.array_equal(result.labels.ravel(), labels)
 
 
 def test_flows_before_and_after_an_edit(rule):

@@ -128,6 +128,53 @@ def test_a_start_from_the_diffusion_is_a_feasible_basis_and_its_pivots_are_legal
     assert 20 < made < spared
 
 
+def test_a_start_from_the_diffusion_of_arc_arrays_is_feasible_and_its_pivots_are_legal(monkeypatch, force_order):
+    monkeypatch.setattr(TUNING, "min_guess_edges", 0)
+    rng, made = np.random.default_rng(8), 0
+    for _ in range(60):
+        energy = normal_energy(rng, 36, rng.permutation(36)[grid_edges((12, 3), 1, False)])
+        solver = Solver(energy := Energy(energy.unary, energy.edges, 3 * energy.pairwise))
+        workspace = solver._engine.at_basis()
+        if workspace.diffusion_passes and workspace._cursor.given == Given.LABELS:
+            check_forest(energy, solver.basis())
+            made += len(replay(solver))
+            assert not workspace.layout.degree and solver.run().energy == outside_minimum(energy)[0]
+    assert made > 20
+
+
+def test_a_start_from_a_wave_is_a_feasible_basis_and_its_pivots_are_legal(any_layout):
+    rng, made, waves = np.random.default_rng(9), 0, 0
+    for trial in range(120):
+        solver = Solver(energy := normal_energy(rng, 14, random_edges(rng, 14)))
+        solver.run(max_pivots=trial % 3)
+        workspace = solver._engine.at_basis()
+        for _ in range(1 + trial % 2):
+            workspace._lanes["max_overwork"] = workspace._lanes["overwork"]
+            workspace.pivot()
+        waves += workspace.waves
+        check_forest(energy, solver.basis())
+        made += len(replay(solver))
+        assert solver.run().energy == outside_minimum(energy)[0]
+    assert made > 50 and waves > 100
+
+
+def test_a_start_from_joined_slabs_is_a_feasible_basis_and_its_pivots_are_legal(four_cores, monkeypatch):
+    monkeypatch.setattr(TUNING, "min_guess_edges", 0)
+    rng, made = np.random.default_rng(10), {True: 0, False: 0}
+    for trial in range(40):
+        edges = grid_edges((24, 2), 1, False)
+        energy = normal_energy(rng, 48, edges if trial % 2 else rng.permutation(48)[edges])
+        monkeypatch.setattr(TUNING, "min_lattice_edges", 0 if trial % 2 else 10**9)
+        solver = Solver(energy := Energy(energy.unary, energy.edges, 3 * energy.pairwise))
+        workspace = solver._engine.at_basis(single_slab=False)
+        had_slabs = max(four_cores) > 1
+        four_cores.clear()
+        check_forest(energy, solver.basis())
+        made[bool(workspace.layout.degree)] += had_slabs * len(replay(solver))
+        assert solver.run().energy == outside_minimum(energy)[0]
+    assert min(made.values()) > 10
+
+
 def test_a_warm_run_makes_legal_pivots(rule):
     rng, made = np.random.default_rng(4), 0
     for _ in range(30):

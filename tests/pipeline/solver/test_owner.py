@@ -194,7 +194,7 @@ from pivotcut.kernels.compiler import loader
 energy = pivotcut.Energy.grid(np.random.default_rng(0).integers(0, 99, (40, 40, 2)), 30)
 variant, seen = loader._variant, set()
 def interrupted_once(kernel, arguments):
-    if kernel.__name__ in ("pivot", "mark_back") and (kernel, arguments) not in seen:
+    if kernel.__name__ in ("pivot", "mark_rest") and (kernel, arguments) not in seen:
         seen.add((kernel, arguments))
         raise SystemExit(len(seen))
     return variant(kernel, arguments)

@@ -5,7 +5,7 @@ import _thread
 import numpy as np
 import pytest
 from commands import threads_fall_to
-from oracles import certified, grid_edges, outside_minimum, random_grid
+from oracles import certified, grid_edges, outside_minimum, random_grid, shuffled
 
 from pivotcut import Energy, Solver, read_log, solve
 from pivotcut.kernels.compiler.jit import CHECKING
@@ -30,13 +30,18 @@ def lopsided(seed):
     return Energy.grid(unary, 30)
 
 
+def mesh(seed):
+    """No lattice, so its slabs are ranges of a breadth-first order."""
+    return shuffled(torus(seed))
+
+
 def seeded_plane(seed):
     unary = np.zeros((60, 60, 2), int)
     unary[0, :, 1] = unary[30:40, 30:40, 0] = 500
     return Energy.grid(unary, list(np.random.default_rng(seed).integers(0, 9, (2, 60, 60))))
 
 
-@pytest.mark.parametrize("make", [lambda seed: random_grid((90, 40), seed), torus, lopsided, seeded_plane])
+@pytest.mark.parametrize("make", [lambda seed: random_grid((90, 40), seed), torus, mesh, lopsided, seeded_plane])
 @pytest.mark.bounds
 def test_labels_do_not_depend_on_threads(four_cores, make):
     for seed, threads in enumerate((2, 3, 4, None)):
@@ -49,16 +54,20 @@ def test_labels_do_not_depend_on_threads(four_cores, make):
 
 
 @pytest.mark.bounds
-def test_bands_on_threads_diffuse_as_one_thread_does(four_cores, monkeypatch):
+@pytest.mark.parametrize("form", [lambda energy: energy, shuffled], ids=["lattice", "arcs"])
+def test_bands_on_threads_diffuse_as_one_thread_does(four_cores, monkeypatch, form):
     monkeypatch.setattr(TUNING, "min_band_nodes", 1)
     edges, rng = grid_edges((700, 100), 1, True), np.random.default_rng(0)
     energy = Energy(rng.integers(0, 100, (70_000, 2)), edges, rng.integers(0, 60, (len(edges), 4)) * [0, 1, 1, 0])
-    one, four = (Solver(energy, threads=threads)._engine.at_basis(single_slab=False) for threads in (1, 4))
-    assert four._plan.bands == 8 and np.array_equal(one.network().values, four.network().values)
+    one, four = (Solver(form(energy), threads=threads)._engine.workspace for threads in (1, 4))
+    one.guess()
+    four.guess()
+    assert four._plan.bands == 8 and four.diffusion_passes
+    assert np.array_equal(one.network().values, four.network().values) and np.array_equal(one.labels, four.labels)
     assert solve(energy).energy == outside_minimum(energy)[0]
 
 
-@pytest.mark.parametrize("make", [torus, seeded_plane])
+@pytest.mark.parametrize("make", [torus, mesh, seeded_plane])
 def test_a_stop_on_several_cores_leaves_one_run_that_goes_on(four_cores, slice_work, make):
     slice_work(1)
     energy, threads = make(0), _thread._count()
@@ -99,7 +108,8 @@ def test_the_start_label_is_the_one_that_most_nodes_keep():
 
 
 @pytest.mark.parametrize(
-    "make", [torus, seeded_plane, lambda seed: Energy.grid(random_grid((90, 40)).unary.reshape(90, 40, 2) / 7, 14.1)]
+    "make",
+    [torus, mesh, seeded_plane, lambda seed: Energy.grid(random_grid((90, 40)).unary.reshape(90, 40, 2) / 7, 14.1)],
 )
 @pytest.mark.parametrize(("first", "second"), [(3, 1), (2, 4), (1, 2)])
 def test_a_run_saved_on_some_threads_resumes_on_others(
@@ -126,9 +136,10 @@ def test_a_run_saved_on_some_threads_resumes_on_others(
         assert (np.diff(rows["pivots"]) > 0).all() and (np.diff(rows["lower_bound"]) >= 0).all()
 
 
-def test_stopped_slabs_give_a_flow_a_basis_and_a_warm_edit(four_cores, slice_work):
+@pytest.mark.parametrize("make", [torus, mesh])
+def test_stopped_slabs_give_a_flow_a_basis_and_a_warm_edit(four_cores, slice_work, make):
     slice_work(50)
-    running = Solver(energy := torus(0))
+    running = Solver(energy := make(0))
     stopped = running._engine.run(RunSettings(observer=lambda pivots, bounds: not pivots))
     slabs = running._engine.workspace
     assert (slabs.slab_count, slabs.is_optimal, bounds_of(slabs)[0]) == (4, False, stopped.energy)
