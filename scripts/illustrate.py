@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+from benchmarks import bunny_instances
 from benchmarks.instances import Network
 from benchmarks.peers import with_pymaxflow
 from PIL import Image, ImageDraw
@@ -90,11 +91,20 @@ def pivot_pictures() -> None:
     pictures.save_figure(figure, PICTURES / "pivots.png")
 
 
+def bunny_picture() -> None:
+    """It needs the scans, in the folder that PIVOTCUT_TEST_DATA names."""
+    example = runpy.run_path(str(EXAMPLES / "fit_surface.py"))
+    energy = example["surface_energy"](*bunny_instances.oriented_points(), (102, 100, 79))
+    example["draw"](pivotcut.solve(energy).labels, PICTURES / "bunny.jpg")
+
+
 if __name__ == "__main__":
     camera_files()
     coffee_files()
     pivot_pictures()
     diffusion_picture()
+    if bunny_instances.SCANS.exists():
+        bunny_picture()
     with contextlib.chdir(PICTURES):
         runpy.run_path(str(EXAMPLES / "stereo.py"))
         runpy.run_path(str(EXAMPLES / "ordered_labels.py"))

@@ -47,6 +47,32 @@ def test_stereo_comes_near_the_true_disparities(monkeypatch):
     assert Image.open("disparity.png").size == (800, 480)
 
 
+def fit_surface(monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", ["fit_surface.py", *arguments, "--shape", "44", "44", "20"])
+    return runpy.run_path("examples/fit_surface.py", run_name="__main__")
+
+
+def test_the_surface_of_the_made_up_scans_is_their_ring(monkeypatch):
+    points = fit_surface(monkeypatch)["points"]
+    x, y, z = (np.indices((44, 44, 20)).T - [21.5, 21.5, 9.5]).T * 1.06 * np.ptp(points, axis=0).max() / 44
+    depth, inside = 0.4 - np.hypot(np.hypot(x, y) - 1, z), np.load("inside.npy")
+    assert inside[depth > 0.1].all() and not inside[depth < -0.1].any() and Image.open("surface.png").size == (900, 310)
+
+
+def test_a_folder_of_scans_is_posed_as_stanfords_are(monkeypatch):
+    Path("scans").mkdir()
+    with pytest.raises(SystemExit, match=r"must have one \.conf file"):
+        fit_surface(monkeypatch, "scans")
+    Path("scans/poses.conf").write_text("camera 0 0 0 0 1 0 0\nbmesh side 10 0 0 0 -0.7071068 0 0.7071068\n")
+    header = "ply\nformat ascii 1.0\nelement vertex 2\nproperty float x\nproperty float y\nproperty float z\n"
+    Path("scans/side.ply").write_text(header + "element range_grid 1\nend_header\n1 2 3 \n0 0 0 \n1 0\n")
+    names = fit_surface(monkeypatch, "scans")
+    assert np.allclose(names["points"], [[13, 2, -1], [10, 0, 0]]) and np.allclose(names["views"], [1, 0, 0])
+    Path("scans/side.ply").write_text(header.replace("ascii", "binary_big_endian") + "end_header\n")
+    with pytest.raises(SystemExit, match="must be a PLY file in text"):
+        fit_surface(monkeypatch, "scans")
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
