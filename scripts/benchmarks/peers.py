@@ -43,3 +43,20 @@ def with_thinhpf(network: Network) -> Cut:
         graph.add_edges(tail.view(np.uint32), head.view(np.uint32), capacity)
     graph.mincut()
     return graph.compute_maxflow(), np.fromiter(map(graph.what_label, range(nodes)), np.uint8, nodes)
+
+
+def with_or_tools(network: Network) -> Cut:
+    """Its SimpleMaxFlow. It pins the versions of other packages, so no extra installs it."""
+    from ortools.graph.python import max_flow
+
+    nodes = network.source.size
+    ids, source, sink = np.arange(nodes), np.full(nodes, nodes), np.full(nodes, nodes + 1)
+    tail = np.concatenate((source, ids, network.tail, network.head))
+    head = np.concatenate((ids, sink, network.head, network.tail))
+    capacity = np.concatenate((network.source, network.sink, network.forward, network.backward))
+    graph = max_flow.SimpleMaxFlow()
+    graph.add_arcs_with_capacity(tail[capacity > 0], head[capacity > 0], capacity[capacity > 0])
+    graph.solve(nodes, nodes + 1)
+    labels = np.zeros(nodes + 2, np.uint8)
+    labels[graph.get_sink_side_min_cut()] = 1
+    return graph.optimal_flow(), labels[:nodes]

@@ -4,6 +4,7 @@ import csv
 import math
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -14,7 +15,7 @@ import pivotcut
 from pivotcut.kernels.core.table import VERBS
 from pivotcut.pipeline import pictures
 
-from . import real_instances
+from . import bunny_instances, real_instances
 from .instances import Network
 from .peers import with_pivotcut, with_pymaxflow
 from .timing import heading, interleaved, ms, require, row, times
@@ -31,10 +32,7 @@ def _phases(network: Network) -> tuple[float, ...]:
     began, seconds = time.perf_counter(), [0.0] * 4
     workspace = pivotcut.Solver(pivotcut.Energy.from_capacities(*network), threads=1)._engine.workspace
     columns = {"build": 0, "guess": 1, "start": 1, "pivot": 2, "finish": 3}
-    phases = {step.name: columns[verb] for verb, steps in VERBS.items() for step in steps} | {
-        "PROBE_IN": 1,
-        "PROBE_OUT": 1,
-    }
+    phases = {step.name: columns[verb] for verb, steps in VERBS.items() for step in steps}
     while not workspace.is_done:
         phase = phases[workspace.take_step()]
         seconds[phase], began = seconds[phase] + time.perf_counter() - began, time.perf_counter()
@@ -69,29 +67,41 @@ def _draw(gains: dict[str, float], path: Path) -> None:
     pictures.save_figure(figure, path)
 
 
-def real(options: Namespace) -> None:
-    """Sixteen int32 cases. The best C++ peer is estimated from PyMaxflow's time here and the ratios in peers.tsv."""
-    if not has_data():
-        return
+def _against_best_peer(cases: dict[str, Callable[[], Network]], options: Namespace) -> dict[str, float]:
+    """Prints the table, and returns our speed on each case."""
     with Path(__file__).with_name("peers.tsv").open() as file:
         table = {
             line["case"]: [float(line[f"{peer}_ms"]) for peer in ("pymaxflow", "eibfs", "pseudoflow")]
             for line in csv.DictReader(file, delimiter="\t")
         }
-    heading(
-        "Case", "Default", "One thread", "Its build", "start", "pivots", "finish", "PyMaxflow", "Best peer", "Our speed"
-    )
-    gains = []
-    for name in options.cases or real_instances.CASES:
-        network = real_instances.CASES[name]()
+    columns = "Default", "One thread", "Its build", "start", "pivots", "finish", "PyMaxflow", "Best peer"
+    heading("Case", *columns, "Our speed", "On one thread")
+    gains = {}
+    for name in options.cases or cases:
+        network = cases[name]()
         seconds = _race(network, options.repeats)
         phases = map(median, zip(*(_phases(network) for _ in range(options.repeats)), strict=True))
         best = seconds["peer"] * min(table[name]) / table[name][0]
-        gains.append(best / seconds["default"])
-        row(name, *map(ms, (seconds["default"], seconds["one"], *phases, seconds["peer"], best)), times(gains[-1]))
-    row("**geometric mean**", *[""] * 8, times(geometric_mean(gains)))
-    if options.chart:
-        _draw(dict(zip(options.cases or real_instances.CASES, gains, strict=True)), options.chart)
+        gains[name] = best / seconds["default"], best / seconds["one"]
+        durations = seconds["default"], seconds["one"], *phases, seconds["peer"], best
+        row(name, *map(ms, durations), *map(times, gains[name]))
+    means = map(geometric_mean, zip(*gains.values(), strict=True))
+    row("**geometric mean**", *[""] * len(columns), *map(times, means))
+    return {name: default for name, (default, _) in gains.items()}
+
+
+def real(options: Namespace) -> None:
+    """Sixteen int32 cases. The best C++ peer is estimated from PyMaxflow's time here and the ratios in peers.tsv."""
+    if has_data():
+        gains = _against_best_peer(real_instances.CASES, options)
+        if options.chart:
+            _draw(gains, options.chart)
+
+
+def bunny(options: Namespace) -> None:
+    """The same for five large cuts on the scans of the Stanford bunny."""
+    if has_data():
+        _against_best_peer(bunny_instances.CASES, options)
 
 
 def real_programs(options: Namespace) -> None:
@@ -121,4 +131,4 @@ def real_models(options: Namespace) -> None:
         row(name, ms(seconds[name]), len(found[name].energies) - 1, found[name].energy)
 
 
-BENCHMARKS = [real, real_programs, real_models]
+BENCHMARKS = [real, bunny, real_programs, real_models]
