@@ -335,4 +335,4 @@ def after_wave(space: Space, costs: Costs) -> int:
     labels = part_of(labels_of(space), 0, space.plan.nodes)
     wave.label_reached(stored_network(space).level, labels, space.cursor.label)
     space.cursor.newest_first = space.plan.most_nodes_have_terminals
-    return start(space, Given.LABELS, 1)
+    return start(space, Given.LABELS if space.plan.most_nodes_have_terminals else Given.SEEDED_LABELS, 1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import inline, record, wide
+from ..compiler.jit import inline, record
 from ..compiler.machine import at
 from ..sums import add
 from .layouts import NONE
@@ -13,9 +13,8 @@ from .layouts import NONE
 BLOCK = 8192  # nodes or edges that share a flag and a subtotal, and that a thread takes at a time
 CHEAP_VISITS = 16  # a pass visits so many nodes or edges for the work of one visit by the pivot rule
 NODE_VARIABLE = NONE
-OVERWORK_PER_ITEM = 0.5
-MIN_OVERWORK = 1000
-OVERWORK_GROWTH = 3
+MIN_OVERWORK = 1000  # the limit of the smallest graph
+OVERWORK_GROWTH = 3  # each wave multiplies the limit by this
 
 
 @record
@@ -38,7 +37,7 @@ class Lane(ctypes.Structure):
     waiting: int  # the first of the other label's active nodes, which `link` chains
     top_level: int  # no active node is higher
     ready_levels: int  # the buckets above have not been cleared yet
-    overwork: int  # the visits since the start, less the usual number for as many pivots
+    overwork: int  # each visit adds one, and each pivot takes off the usual number, but never below 0
     root_steps: int
     edge_steps: int
     recolorings: int
@@ -113,16 +112,16 @@ def count_pivot(
 
 @inline
 def allow_overwork(lane: Lane, items: int, waves: int) -> None:
-    """Begin to count it, in a lane with so many nodes and edges, after so many waves.
+    """Begin to count a lane's overwork. Its first limit is about the cost of a wave: a visit for each node and edge.
 
     Each wave raises the limit, so the waves end, and where they do not help they cost a bounded share of the time.
     """
-    allowed = OVERWORK_PER_ITEM * items + MIN_OVERWORK
+    allowed = items + MIN_OVERWORK
     for _ in range(waves):
         allowed *= OVERWORK_GROWTH
     lane.waves = waves
     lane.overwork = 0
-    lane.max_overwork = wide(allowed)
+    lane.max_overwork = allowed
 
 
 @inline

@@ -39,7 +39,7 @@ FIRST, LAST, POPULATION = range(3)
 # Why a search found no blocking edge.
 RELABELLED, DEFERRED = -1, -2
 SINGLE_RELABELS = 3  # before a multi-level one is tried
-MAX_USUAL_VISITS = 48  # of nodes, by the average pivot; more mean that flow has far to go
+MAX_USUAL_VISITS = 128  # of nodes by one pivot. A long run of pivots with more means that flow has far to go.
 
 
 @inline
@@ -265,7 +265,7 @@ def pivot(net: Network, buckets: np.ndarray, counters: Counters, max_pivots: int
         count_pivot(counters, pivots, (top, entering), (node, arc), arc < 0)
         pivots += 1
         work += steps
-        overwork += steps - MAX_USUAL_VISITS
+        overwork = max(0, overwork + steps - MAX_USUAL_VISITS)
     lane.top_level = level
     lane.overwork = overwork
     return pivots
