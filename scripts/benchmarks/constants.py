@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 import pivotcut
 
-from . import held_out, instances, real_instances
+from . import bunny_instances, held_out, instances, real_instances
 from .timing import heading, require, row
 
 CONTROLS = 3  # copies with every constant, whose differences show the noise
@@ -32,6 +32,12 @@ CONSTANTS = {
     "MAX_OPEN_BORDER": ("kernels/sources/widest.py", 1),
     "EDGES_AHEAD": ("kernels/fill.py", 0),
     "SINGLE_RELABELS": ("kernels/simplex/level.py", 0),
+    "MAX_USUAL_VISITS": ("kernels/simplex/level.py", 0),
+    "OVERWORK_GROWTH": ("kernels/simplex/counters.py", 1),
+    "LISTED_EDGE_COST": ("kernels/sources/progress.py", 1),
+    "MIN_MEETING_SHARE": ("kernels/sources/forecast.py", -1),
+    "MAX_REACH": ("kernels/core/guess.py", 1),
+    "min_order_edges": ("kernels/lattice.py", 0),
     "min_band_nodes": ("kernels/lattice.py", 0),
     "ITEMS_PER_THREAD": ("pipeline/core/workspace.py", 1),
     "MAX_SPARE_BYTES": ("pipeline/core/memory.py", 0),
@@ -103,6 +109,7 @@ def _log_seconds(rivals: list[Rival], path: Path, repeats: int) -> np.ndarray:
 def constants(options: Namespace) -> None:
     """The time without each tuning constant, as a geometric mean over cases that it was not tuned on."""
     known = held_out.CASES | real_instances.CASES | instances.CASES | instances.OTHERS | SLOW_CASES
+    known |= instances.ADVERSE | bunny_instances.CASES
     cases, names = options.cases or list(held_out.CASES), options.constants or list(CONSTANTS)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         paths = [_stored(known[case](), Path(scratch, case)) for case in cases]
