@@ -296,14 +296,14 @@ def after_passes(space: Space, costs: Costs) -> int:
 
 
 @inline
-def adopt(space: Space, costs: Costs, band: int, budget: int) -> None:
-    first, stop = band_range(space.plan, band)
+def adopt(space: Space, costs: Costs, part: int, budget: int) -> None:
     units = short_copy.units_for(diffusion_of(space).exponent)
     net, labels, flip = stored_network(space), labels_of(space), space.plan.mirrored
     if space.plan.degree:
+        first, stop = block_range(part, space.plan.nodes)
         short_copy.adopt(net, short_lattice_of(space), units, labels, flip, first, stop)
     else:
-        graph_copy.adopt(net, order_of(space), short_graph_of(space), units, labels, flip, (first, stop))
+        graph_copy.adopt(net, order_of(space), short_graph_of(space), units, labels, flip, band_range(space.plan, part))
 
 
 @inline

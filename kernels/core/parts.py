@@ -89,6 +89,12 @@ def bands(space: Space) -> Parts:
 
 
 @inline
+def blocks_or_bands(space: Space) -> Parts:
+    """For a step that on a lattice writes only to a block's own nodes, and on arc arrays to their neighbours too."""
+    return node_blocks(space) if space.plan.degree else bands(space)
+
+
+@inline
 def one_lane(space: Space) -> Parts:
     return 1, 1, AS_LANES
 

@@ -71,7 +71,7 @@ GUESS = {
     Step.DIFFUSE: Row(parts.bands, guess.diffuse, guess.after_passes, holds.copy_is_within_capacities,
                       "DIFFUSE ADOPT PLANT"),
     # that copy → its flow in the network, and labels
-    Step.ADOPT: Row(parts.bands, guess.adopt, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
+    Step.ADOPT: Row(parts.blocks_or_bands, guess.adopt, guess.start_near_the_end, holds.guess_is_sound, "PLANT"),
     # the flow that overworked pivots have left → each node's distance to a deficit
     Step.MEASURE: Row(parts.one_lane, guess.measure, None, holds.flow_is_kept, "OVERFLOW"),
     # those distances → flow that has run down them, and on past the nodes where it stuck
