@@ -1,7 +1,7 @@
 """Every optimum along a parameter. docs/method.md derives the method.
 
-One network in int64 finds all groups. Those for which its unit is too coarse are found again among themselves: on a
-finer unit if that gains much, and else in Python's integers.
+One network in int64 finds all groups. Those for which its unit is too coarse are *doubtful*, and are found again among
+themselves: on a finer unit if that gains much, or between two extremes of the rounding, or else in Python's integers.
 """
 
 import math
@@ -150,7 +150,7 @@ class Rough(NamedTuple):
     """What one network in int64 finds for each node."""
 
     thresholds: np.ndarray
-    ranks: np.ndarray  # the place of its group
+    ranks: np.ndarray  # the number of its group
     sure: np.ndarray  # whether the unit was fine enough for that group
 
 
@@ -159,7 +159,7 @@ class Sweeper:
         self.bar, self.pivots = bar, 0
 
     def _report(self, nodes: int, done: int) -> None:
-        """Only the first network has all nodes, and moves the bar."""
+        """Only a network that has all nodes moves the bar."""
         if self.bar is not None and nodes == self.bar.total and done > self.bar.n:
             self.bar.update(done - self.bar.n)
 
@@ -182,12 +182,18 @@ class Sweeper:
         return groups
 
     def _roughly(self, costs: FiniteNetwork, slopes: np.ndarray, lean: int = 0) -> Rough | None:
-        """None if 64 bits are of no use. A `lean` of ±1 adds the most that rounding could do to each doubtful cost."""
+        """None if 64 bits are of no use.
+
+        A `lean` of ±1 raises or lowers, by twice its bound on rounding, each excess for which that bound is too large.
+        Whole numbers have no such rounding, so they cannot lean.
+        """
         whole = costs.rounding is None and all(map(_is_whole, (slopes, costs.excess, *costs.capacities)))
         exact = whole and costs.total < EXACT_IN_FLOAT and slopes.sum(dtype=float) < EXACT_IN_FLOAT
         steepest = 0 if exact else math.frexp(slopes.max())[1]
         own = slopes.astype(np.int64) if exact else np.ldexp(slopes, -steepest, dtype=float)
         is_coarse = costs.network.is_integer and costs.total >= MAX_TERM
+        if exact and lean:
+            return None
         if not exact and (whole or is_coarse or (own[slopes > 0] < 1e-200).any()):
             return None
         exponent = TERM_BITS - math.frexp(costs.largest_excess(slopes))[1]
@@ -222,17 +228,20 @@ class Sweeper:
             agree = np.isclose(high.thresholds, low.thresholds, TOLERANCE, 0)
         return high._replace(sure=_in_all_of_its_group(agree, high.ranks))
 
-    def thresholds(self, problem: Problem, slopes: np.ndarray, earlier_total: float = math.inf) -> np.ndarray:
+    def thresholds(
+        self, problem: Problem, slopes: np.ndarray, earlier_total: float = math.inf, has_leaned: bool = False
+    ) -> np.ndarray:
+        """The last two arguments are of the network that left these nodes doubtful."""
         costs, network = FiniteNetwork.of(problem), problem.normal
-        if costs.total * WORTHWHILE <= earlier_total:
-            rough, total = self._roughly(costs, slopes), costs.total
-        else:
-            rough, total = self._between_extremes(costs, slopes) if earlier_total else None, 0.0
+        leans = costs.total * WORTHWHILE > earlier_total
+        attempt = self._between_extremes if leans else self._roughly
+        rough = None if has_leaned else attempt(costs, slopes)
         if rough is None:
             return exact_thresholds(costs.source, slopes)
         thresholds, ranks, sure = rough
         while not sure.all():
-            thresholds[~sure] = self.thresholds(prepare(restricted(costs.source, ~sure, ranks)), slopes[~sure], total)
+            doubtful = prepare(restricted(costs.source, ~sure, ranks))
+            thresholds[~sure] = self.thresholds(doubtful, slopes[~sure], costs.total, leans)
             # A sure group whose order with a doubtful one has turned out otherwise is doubtful too.
             tail, head = (end[sure[network.pairs.tail] != sure[network.pairs.head]] for end in network.pairs[:2])
             with np.errstate(invalid="ignore"):

@@ -197,3 +197,9 @@ def test_nested_pits_with_float_values_need_no_big_integers(monkeypatch):
     edges = np.stack(np.broadcast_arrays(below, below - 196 + np.array([0, 1, -1, 14, -14])), axis=-1).reshape(-1, 2)
     energy = Energy(np.stack((0 * value, -value), axis=-1), edges, np.tile([0, 0, np.inf, 0], (len(edges), 1)))
     assert_agrees_with_single_solves(energy, value.clip(0), sweep(energy, value.clip(0)).thresholds)
+
+
+@pytest.mark.parametrize("slope", [10**9, 2**40, 2**51])
+def test_whole_floats_with_steep_slopes_keep_their_own_thresholds(slope):
+    energy = Energy([[0.0, -1001.0], [0.0, -1002.0]], np.empty((0, 2), int), np.empty((0, 4)))
+    assert sweep(energy, float(slope)).thresholds.tolist() == [1001 / slope, 1002 / slope]
