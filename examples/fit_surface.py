@@ -1,4 +1,4 @@
-"""Fit a closed surface to posed range scans, after Lempitsky and Boykov (CVPR 2007). Needs SciPy and Matplotlib.
+"""Fit a surface to posed range scans, after Lempitsky and Boykov (CVPR 2007). Needs SciPy and Matplotlib.
 
 Each scanned point has a direction to its scanner. The surface minimises its area less the flux of those directions
 through it, which is a cut on a grid of voxels. Writes inside.npy and surface.png.
@@ -15,7 +15,8 @@ from scipy.spatial.transform import Rotation
 
 import pivotcut
 
-AREA, FLUX = 10, 250  # the cost of a voxel's face, and the weight of a voxel with the usual number of points
+AREA = 10  # the cost of one face of a voxel
+FLUX = 250  # the most that the points of one voxel give for facing outward, on average
 MARGIN = 1.06  # the grid is so many times as wide as the points
 
 
@@ -74,7 +75,7 @@ def surface_energy(points: np.ndarray, views: np.ndarray, shape: tuple[int, ...]
 def shaded(inside: np.ndarray, degrees: float, zoom: int = 4) -> np.ndarray:
     """The voxels as seen along z, after a turn about y."""
     solid = ndimage.rotate(ndimage.gaussian_filter(inside.astype(np.float32), 0.7), degrees, (0, 2), order=1)
-    hidden = np.maximum.accumulate(solid[..., ::-1], axis=2)  # how far each voxel is behind the surface
+    hidden = np.maximum.accumulate(solid[..., ::-1], axis=2)  # 1 from the first solid voxel on
     height = ndimage.zoom(hidden.sum(axis=2), zoom, order=3)
     slope_x, slope_y = np.gradient(zoom * height)
     light = (0.4 * slope_x - 0.5 * slope_y + 0.75) / np.sqrt(1 + slope_x**2 + slope_y**2)

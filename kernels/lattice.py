@@ -90,11 +90,12 @@ def arrange_offsets(offsets: np.ndarray, planes: int, degree: int, nodes: int) -
 
 
 @inline
-def divide_into_bands(tuning: Tuning, nodes: int, reach: int) -> tuple[int, int]:
+def divide_into_bands(tuning: Tuning, nodes: int, min_nodes: int) -> tuple[int, int]:
     """Their count and their size, which do not depend on the threads.
 
-    The count is even, so that the last band and the first may be neighbours too.
+    A band has `min_nodes` or more, so that no edge passes over it. The count is even, so that the last band and
+    the first may be neighbours too.
     """
-    most = nodes // max(tuning.min_band_nodes, 2 * reach, BLOCK)  # no edge passes over a band
+    most = nodes // max(tuning.min_band_nodes, min_nodes, BLOCK)
     bands = max(1, most // 4 * 4 or most // 2 * 2)
     return bands, nodes // bands // TILE * TILE

@@ -192,7 +192,7 @@ def prepare_fill(space: Space, costs: Costs) -> int:
 @inline
 def forecast(space: Space, costs: Costs) -> int:
     plan = space.plan
-    plan.bands, plan.band_nodes = lattice.divide_into_bands(space.tuning, plan.nodes, plan.reach)
+    plan.bands, plan.band_nodes = lattice.divide_into_bands(space.tuning, plan.nodes, 2 * plan.reach)
     plan.most_nodes_have_terminals = guess.forecast_label(space, costs)
     if guess.is_wanted(space, costs) and not (plan.most_nodes_have_terminals or guess.terminals_meet(costs)):
         guess.begin_probe(space, costs)

@@ -170,7 +170,8 @@ def choose_source(space: Space, costs: Costs) -> int:
     diffusion_of(space).exponent = short_copy.choose_exponent(net, min(SAMPLES, plan.nodes // 16 + 8))
     if plan.degree:
         return Step.SHORTEN
-    plan.reach = 0
+    if plan.reach:  # an earlier guess has found the order
+        return after_order(space, costs)
     fill_bytes(order_of(space).places, 255)
     return Step.ORDER
 
@@ -185,7 +186,8 @@ def find_order(space: Space, costs: Costs, lane: int, budget: int) -> None:
 def after_order(space: Space, costs: Costs) -> int:
     """Where no order has short edges, as in a random graph, the signs of a diffusion are far from a cut."""
     plan = space.plan
-    plan.bands, plan.band_nodes = divide_into_bands(space.tuning, plan.nodes, (plan.reach + TILE + 1) // 2)
+    # An edge leads only to the next band, so a band needs one reach, and a tile more since it is rounded down to tiles.
+    plan.bands, plan.band_nodes = divide_into_bands(space.tuning, plan.nodes, plan.reach + TILE)
     return Step.SHORTEN if plan.reach <= MAX_REACH * plan.nodes else start(space, Given.ONE_LABEL, 1)
 
 
@@ -274,7 +276,7 @@ def diffuse(space: Space, costs: Costs, band: int, budget: int) -> None:
 
 @inline
 def counted_edges(space: Space) -> int:
-    """Those of a lattice among which the border is counted, or as many as a pass over arc arrays costs."""
+    """What a pass costs, in the edges of a lattice. Those with the offset 1 are left out, as they are of the border."""
     plan = space.plan
     if not plan.degree:
         return progress.LISTED_EDGE_COST * (plan.arcs // 2)
@@ -308,7 +310,7 @@ def adopt(space: Space, costs: Costs, part: int, budget: int) -> None:
 
 @inline
 def begin_wave(space: Space) -> int:
-    """Give up the basis and keep its flow. The labels take turns, since some graphs suit only one of them."""
+    """Give up the basis and keep its flow. The wave works on the other label, since some graphs suit only one."""
     cursor, lane = space.cursor, lanes_of(space)[0]
     cursor.slabs = 1
     lane.waves += 1

@@ -90,7 +90,9 @@ def after_saturate(space: Space, costs: Costs) -> int:
         return Step.RANK
     if space.cursor.given == Given.FOREST:
         return Step.SETTLE
-    return Step.GROW if space.cursor.given == Given.SEEDED_LABELS else Step.OPEN
+    if space.cursor.given == Given.SEEDED_LABELS:
+        return Step.GROW
+    return Step.HIDE if slab_order_of(space).size else Step.OPEN
 
 
 @inline
@@ -123,8 +125,6 @@ def toggle_seam(space: Space, costs: Costs, slab: int, budget: int) -> None:
 
 @inline
 def open_queues(space: Space, costs: Costs, slab: int, budget: int) -> None:
-    if not lanes_of(space)[slab].unfinished:
-        toggle_seam(space, costs, slab, budget)
     is_guessed = space.cursor.given == Given.LABELS
     open_slab(space, slab, basis.AT_GUESSED_ROOTS if is_guessed else basis.AT_ANY_BASIS, budget)
 

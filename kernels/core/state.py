@@ -34,6 +34,7 @@ class Step(IntEnum):
     SATURATE = auto()
     GROW = auto()
     SETTLE = auto()
+    HIDE = auto()
     OPEN = auto()
     RANK = auto()
     PIVOT = auto()
@@ -84,7 +85,10 @@ class Options(ctypes.Structure):
 
 @record
 class Plan(ctypes.Structure):
-    """The shape of the network, and its place in memory. Only the build writes these, and ORDER its bands."""
+    """The shape of the network, and its place in memory.
+
+    Only the build writes these, but for the reach and the bands of an order.
+    """
 
     nodes: int
     node_blocks: int
@@ -98,7 +102,7 @@ class Plan(ctypes.Structure):
     degree: int  # of the lattice, or 0
     planes: int  # the lattice's offsets to later nodes, without the padding
     has_order: bool  # whether arc arrays have room for a breadth-first order, and for the diffusion's copy
-    reach: int  # the longest offset, counted from the far end if it wraps round; or the longest edge in that order
+    reach: int  # the longest offset, counted from the far end if it wraps round; or a bound on the edges in that order
     bands: int
     band_nodes: int
 

@@ -86,12 +86,14 @@ START = {
     Step.PLANT: Row(parts.node_blocks, start.plant, start.after_plant, holds.forest_is_sound, "SATURATE OPEN"),
     # the labels of the unsettled blocks → flow that fills each arc from label 0 to label 1
     Step.SATURATE: Row(parts.node_blocks, start.saturate, start.after_saturate, holds.basis_is_feasible,
-                       "GROW SETTLE OPEN RANK"),
+                       "GROW SETTLE HIDE OPEN RANK"),
     # the residuals → shortest-path trees for each label, and flow towards their roots
     Step.GROW: Row(parts.two_lanes, start.grow, None, holds.basis_is_settled, "OPEN"),
     # the forest and the excesses of the unsettled blocks → flow towards the roots, and trees split where it sticks
     Step.SETTLE: Row(parts.node_blocks_in_turn, start.settle, None, holds.basis_is_settled, "OPEN"),
-    # the excesses of the unsettled blocks → hidden seams, first levels, the queues, and the waiting nodes
+    # the order of arc arrays → slabs whose edges to each other are out of view
+    Step.HIDE: Row(parts.slabs, start.toggle_seam, None, holds.flow_is_kept, "OPEN"),
+    # the excesses of the unsettled blocks → first levels, the queues, and the waiting nodes
     Step.OPEN: Row(parts.slabs, start.open_queues, None, holds.levels_are_valid, "PIVOT"),
     # the forest → all excess at the roots, and the thesis rule's depths and heap
     Step.RANK: Row(parts.one_lane, start.rank, None, holds.heap_is_valid, "THESIS_PIVOT"),

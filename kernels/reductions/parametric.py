@@ -42,7 +42,7 @@ MAX_HIGH = MAX_LOAD >> 32
 class Groups(NamedTuple):
     """A group is a range of `order`. The other columns describe it at the place where it starts.
 
-    Of two groups that an edge joins, the earlier has the higher threshold.
+    Of two groups that an edge of the input joins, the earlier has the higher threshold.
     """
 
     order: np.ndarray
@@ -55,7 +55,7 @@ class Groups(NamedTuple):
 
 
 def _whole_step(balance: Total, slope: Any) -> Any:
-    """The balance may pass 63 bits. What an estimate leaves of it does not, so sums that wrap round find that."""
+    """The balance may pass 63 bits, so floats estimate the step. The remainder is small, and wrapping sums find it."""
     estimate = wide(-(balance[0] * 2.0**32 + balance[1]) / slope)
     return estimate + (-(balance[0] << 32) - balance[1] - 1 - estimate * slope) // slope
 
@@ -146,7 +146,8 @@ def split_group(net: Network, states: np.ndarray, groups: Groups, start: int) ->
     for label in (1, 0):
         for node in group:
             state = states[at(node)]
-            if state == REACHES if label else state < PLACED_ZERO:
+            is_seed = (state == REACHES) if label else (state < PLACED_ZERO)
+            if is_seed:
                 groups.stops[at(end)] = end
                 groups.values[at(end)] = groups.values[start]
                 end = place_piece(net, states, groups, wide(node), end)
@@ -173,9 +174,11 @@ def make_wave(net: Network, buckets: np.ndarray, lane: Lane, groups: Groups, sta
     lane.start, lane.stop = start, groups.stops[start]
     lane.unfinished = False
     for number in range(2):
-        view = fixed_view(net, wide(number == 0 and waves % 2 == 1))
+        overflows = number == 0
+        is_mirror = overflows and waves % 2 == 1
+        view = fixed_view(net, wide(is_mirror))
         wave.measure(view, groups.order, groups.scratch, lane, INT64_MAX)
-        wave.spill(view, groups.order, buckets, lane, number == 0, INT64_MAX)
+        wave.spill(view, groups.order, buckets, lane, overflows, INT64_MAX)
     replant_group(net, buckets, lane, groups.order[lane.start : lane.stop])
 
 

@@ -188,7 +188,7 @@ def misplaced(net: Network, node: int) -> int:
 
 @inline
 def cancel_with_neighbors(net: Network, node: int) -> None:
-    """Where every node is a root: let what is misplaced at one cancel with what its label's neighbours lack.
+    """Cancel an active root's excess against opposite excesses at its neighbours. These must be roots of its label.
 
     Rounding a guessed flow to whole units leaves many such pairs, and each would take a pivot.
     """
@@ -234,7 +234,8 @@ def open_queues(
     while lane.cursor < lane.stop and budget > 0:
         start, stop = lane.cursor, min((lane.cursor // BLOCK + 1) * BLOCK, lane.stop)
         buckets[POPULATION] += restart_levels_at(net, order, start, stop, is_turn)
-        if not is_turn and unsettled[start // BLOCK]:
+        is_unsettled = order.size > 0 or unsettled[start // BLOCK]  # the flags are by node, and not by place
+        if not is_turn and is_unsettled:
             find_active(net, order, buckets, lane, (start, stop), opening == AT_GUESSED_ROOTS)
         lane.cursor = stop
         budget -= BLOCK // CHEAP_VISITS
@@ -281,7 +282,7 @@ def restart_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarr
 
 @inline
 def replant_group(net: Network, buckets: np.ndarray, lane: Lane, group: np.ndarray) -> None:
-    """The same from their flow and their labels, with every node a root. Those with label 0 must have no deficit."""
+    """Start a group from its flow and its labels, with every node a root. No node with label 0 may have a deficit."""
     clear_queues(buckets, lane)
     for node in group:
         forget_tree_edges(net, node)

@@ -21,7 +21,7 @@ OVERWORK_GROWTH = 3  # each wave multiplies the limit by this
 class Lane(ctypes.Structure):
     """One thread's share of a step. In the steps that pivot, that is a slab, or else the whole network.
 
-    Pivots leave the first cache line of fields alone, so two threads that pivot never write to one line.
+    Pivots write none of the first eight fields. Those 64 bytes keep two threads' writes in different cache lines.
     """
 
     start: int
@@ -30,7 +30,7 @@ class Lane(ctypes.Structure):
     cursor: int
     pending: int
     end: int
-    waves: int  # that were made before its start; the first lane counts them
+    waves: int  # that the cut has made so far; the first lane counts them
     max_overwork: int  # at which the pivots stop
 
     active: int

@@ -19,6 +19,7 @@ from ..overflow import INT32_MAX
 
 NONE = -1
 FINAL = INT32_MAX
+ANY_NODE = 0  # for an accessor on arc arrays, where the number alone names an arc
 NODES_AHEAD = 6
 # A node's entries in `marks`: where its search for an arc ended; its child that was seen last, plus one; its two
 # neighbours in the ring of its parent's children; and that parent.

@@ -14,7 +14,7 @@ import numpy as np
 from ..compiler.jit import inline, scalar_kernel, wide
 from ..compiler.machine import at
 from .counters import BLOCK, Lane
-from .layouts import NONE, Network, arc_range, far_end, head, prefetch_arcs, reverse
+from .layouts import ANY_NODE, NONE, Network, arc_range, far_end, head, prefetch_arcs, reverse
 
 TILE = 1024  # nodes that the diffusion keeps in the first cache together
 
@@ -31,7 +31,7 @@ def place_neighbors(net: Network, order: Order, place: int, end: int) -> tuple[i
     later = 0
     first, stop = arc_range(net, wide(order.nodes[at(place)]))
     for arc in range(first, stop):
-        other = head(net, 0, arc)
+        other = head(net, ANY_NODE, arc)
         if order.places[at(other)] == NONE:
             order.places[at(other)] = end
             order.nodes[at(end)] = other

@@ -11,13 +11,14 @@ import numpy as np
 
 from ..compiler.jit import inline, kernel, wide
 from ..compiler.machine import at, lowest_bit, stack_array
-from ..simplex.layouts import Network, arc_range, excess, head, move, prefetch_arcs, residual, residual_back
+from ..simplex.layouts import ANY_NODE, Network, arc_range, excess, head, move, prefetch_arcs, residual, residual_back
 from ..simplex.order import TILE, Order
 from .diffusion import NOISE, SHORTS, amount, count_border
 from .short_copy import MAX_CAPACITY, MAX_EXCESS, Units
 
 MATCHINGS = 32  # of a tile. The last holds the edges that fit no other, and takes no part.
-HEAD_SLOTS = 4 * TILE  # later nodes whose places differ by so many are taken for one, which costs only matchings
+# Matchings are chosen with the heads' places modulo this. Two heads that collide only cannot share a matching.
+HEAD_SLOTS = 4 * TILE
 MASKS = np.dtype(np.uint32)
 
 
@@ -43,7 +44,10 @@ def matching_ends_of(graph: Graph16, tile: int) -> np.ndarray:
 
 @inline
 def list_edges(net: Network, order: Order, tile: int, stop: int, listed: tuple[Any, Any, Any]) -> None:
-    """Every arc is written, and stays only if it leads to a later node. A branch would be mispredicted."""
+    """List the tail, the head's slot and the arc of each edge from a tile's nodes to later ones.
+
+    Other arcs are written too and then overwritten, since a branch would be mispredicted.
+    """
     tails, heads, arcs = listed
     edge, end = edges_of(order, tile)
     for place in range(tile, stop):
@@ -52,7 +56,7 @@ def list_edges(net: Network, order: Order, tile: int, stop: int, listed: tuple[A
         for arc in range(first, last):
             if edge == end:
                 return
-            other = order.places[at(head(net, 0, arc))]
+            other = order.places[at(head(net, ANY_NODE, arc))]
             tails[at(edge)] = place - tile
             heads[at(edge)] = (other - tile) & (HEAD_SLOTS - 1)
             arcs[at(edge)] = arc
@@ -79,10 +83,11 @@ def choose_matchings(tails: np.ndarray, heads: np.ndarray, sizes: np.ndarray) ->
 def sort_tile(net: Network, order: Order, graph: Graph16, tile: int, stop: int) -> None:
     """Fill in the tails and the arcs. The other three columns are scratch space."""
     first, end = edges_of(order, tile)
-    tails, matchings, arcs = graph.width, graph.onward, graph.head
+    tails, heads, arcs = graph.width, graph.onward, graph.head
     cursors = matching_ends_of(graph, tile)
-    list_edges(net, order, tile, stop, (tails, matchings, arcs))
-    choose_matchings(tails[first:end], matchings[first:end], cursors)
+    list_edges(net, order, tile, stop, (tails, heads, arcs))
+    choose_matchings(tails[first:end], heads[first:end], cursors)
+    matchings = heads
     start = first
     for matching in range(MATCHINGS):
         cursors[matching], start = start, start + cursors[matching]
@@ -108,9 +113,9 @@ def load(net: Network, order: Order, graph: Graph16, units: Units, start: int, s
         first, end = edges_of(order, tile)
         for edge in range(at(first), at(end)):
             arc = wide(graph.arc[edge])
-            graph.head[edge] = order.places[at(head(net, 0, arc))] - tile
-            graph.onward[edge] = onward = shortened(residual(net, 0, arc), units, max_capacity)
-            graph.width[edge] = onward + shortened(residual_back(net, 0, arc), units, max_capacity)
+            graph.head[edge] = order.places[at(head(net, ANY_NODE, arc))] - tile
+            graph.onward[edge] = onward = shortened(residual(net, ANY_NODE, arc), units, max_capacity)
+            graph.width[edge] = onward + shortened(residual_back(net, ANY_NODE, arc), units, max_capacity)
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..compiler.jit import inline, record
 PASSES_PER_BATCH = 8
 NODES_PER_OPEN_EDGE = 24_000  # an open edge is worth one more pass over so many nodes
 BARE_FACTOR = 4  # times as many if its flow has to cross nodes with no terminal
-LISTED_EDGE_COST = 100  # so many times less does a pass over arc arrays pay
+LISTED_EDGE_COST = 100  # an edge of arc arrays is charged as so many of a lattice when a pass is weighed
 STALLED = 0.93  # the share of the open edges that twice the passes must not leave
 MAX_OPEN_SHARE = 0.93  # of a border that is adopted
 MAX_OPEN_SHARE_OF_SEEDS = 0.5  # the same where terminals are few

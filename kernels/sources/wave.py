@@ -89,20 +89,21 @@ def pass_below(net: Network, buckets: np.ndarray, lane: Lane, node: int, ceiling
 
 @inline
 def discharge(net: Network, buckets: np.ndarray, lane: Lane, node: int, overflows: bool) -> None:
+    """Pass a node's excess to lower nodes. If it `overflows`, the rest goes to its own level, and then to any."""
     level = wide(net.level[at(node)])
     for ceiling in (level, level + 1, FINAL):
         pass_below(net, buckets, lane, node, ceiling)
         if excess(net, node) == 0 or not overflows:
             return
-        net.level[at(node)] = FINAL
+        net.level[at(node)] = FINAL  # so that nothing returns to it
 
 
 @scalar_kernel
 def spill(net: Network, order: np.ndarray, buckets: np.ndarray, lane: Lane, overflows: bool, budget: int) -> None:
-    """Let all excess run down the levels. What does not fit stays where it is, unless it `overflows`.
+    """Let the excesses run down the levels, until they rest or the allowed visits of arcs are used up.
 
-    Then its node becomes FINAL, so that nothing returns to it, and the rest goes to the neighbours of the same level
-    and then to higher ones. So a large excess runs on through the deficits that it fills, and back out of a dead end.
+    What does not fit stays where it is, unless it `overflows`. Then a large excess runs on through the deficits that
+    it fills, and back out of a dead end.
     """
     if not lane.unfinished:
         clear_queues(buckets, lane)

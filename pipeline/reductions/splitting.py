@@ -1,7 +1,8 @@
-"""Splitting a sweep's groups on all cores. No edge joins two groups, so each thread can have a range of its own.
+"""Splitting a sweep's groups on all cores.
 
-While most nodes lie in large groups, one ordinary cut of the whole network cuts them all, and gains from its guess.
-After that each group is cut by itself.
+At first, one ordinary cut of the whole network cuts all groups, and gains from its guess. Once that no longer pays,
+each group is cut by itself. Both residuals of an edge between two groups are 0, so nothing that a thread reads across
+such an edge matters, and each thread can have a range of groups to itself.
 """
 
 import itertools
@@ -17,6 +18,8 @@ from ...kernels.reductions.parametric import Groups, split_and_balance, split_gr
 from ...kernels.simplex.counters import Counters, Lane
 from ..core import workspace as slices
 from ..core.workspace import NO_TRACE, Workspace
+
+ITEMS_PER_NODE = 4  # a swept node is worth a thread as much as so many nodes and edges of one cut
 
 
 class Share:
@@ -51,7 +54,7 @@ class Splitter:
         self.nodes = groups.order.size
         self.net = workspace.network()._replace(degree=Fixed(workspace.layout.degree), mirror=Fixed(0))
         self.columns = workspace.tie_states, groups, slopes
-        self.shares = [Share(workspace) for _ in range(slices.threads_for(slices.ITEMS_PER_CHANGE * self.nodes))]
+        self.shares = [Share(workspace) for _ in range(slices.threads_for(ITEMS_PER_NODE * self.nodes))]
 
     def _cut_all_groups(self) -> bool:
         """Returns whether another would pay: the guess left few pivots, and the large pieces have most nodes."""
@@ -64,7 +67,8 @@ class Splitter:
         ranges = itertools.pairwise(np.unique(starts[np.searchsorted(starts, even_bounds)]).tolist())
         jobs = [partial(split_and_balance, self.net, *self.columns, places) for places in ranges]
         in_large_pieces: int = sum(side_by_side(jobs))
-        return self.workspace.pivots - earlier_pivots < self.nodes / 2 < in_large_pieces
+        pivots = self.workspace.pivots - earlier_pivots
+        return 2 * pivots < self.nodes and 2 * in_large_pieces > self.nodes
 
     def _advance(self, share: Share) -> None:
         places = share.start, share.stop
@@ -80,7 +84,7 @@ class Splitter:
         """It reports how many nodes have their thresholds, and returns the pivots."""
         while self._cut_all_groups():
             self.workspace.guess_again()
-        if self.groups.stops[0] < self.nodes:
+        if self.groups.stops[0] < self.nodes:  # or else the first cut has left all nodes in one group
             self.shares[0].stop = self.nodes
         while any(share.size for share in self.shares):
             self._give_work_to_idle_shares()
