@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 import pivotcut
 
-from . import bunny_instances, held_out, instances, real_instances
+from . import bunny_instances, far_instances, held_out, instances, real_instances
 from .timing import heading, require, row
 
 CONTROLS = 3  # copies with every constant, whose differences show the noise
@@ -62,7 +62,7 @@ def huge_excess(side: int = 400) -> instances.Network:
     return instances.network(excess, tail, head, width, width)
 
 
-SLOW_CASES = {"huge-excess": huge_excess, "ak-exchanged": lambda: instances.ak().mirrored()}
+SLOW_CASES = {"huge-excess": huge_excess, "flat_halves": lambda: far_instances.flat_halves(300_000)}
 
 
 def _copy_without(constant: str | None, folder: Path) -> Path:
