@@ -1,11 +1,13 @@
 """Random instances, and answers that owe nothing to the solver."""
 
 import itertools
+import math
+import pickle
 
 import maxflow
 import numpy as np
 
-from pivotcut import Energy
+from pivotcut import Energy, Solver
 from pivotcut.formats.stored.schema import Stored
 from pivotcut.pipeline.jobs.job import Job
 from pivotcut.pipeline.jobs.verify import check_certificate
@@ -136,6 +138,21 @@ def assert_same_columns(found, wanted):
 def certified(energy, result):
     certificate = Stored({"energy": result.energy}, {"labels": result.labels, "flow": result.flow})
     return check_certificate(energy, certificate)
+
+
+def check_stopped_runs(kind, trials):
+    """Small runs that stop after a few pivots bracket the minimum, and reach it when they go on, pickled or not."""
+    rng = np.random.default_rng(1)
+    for trial in range(trials):
+        energy = random_energy(rng, kind)
+        value, labels = minimum(energy, trial % 2)
+        if value == math.inf:
+            continue
+        solver = Solver(energy, ties=trial % 2)
+        stopped = solver.run(max_pivots=trial % 4)
+        assert stopped.lower_bound <= value <= stopped.energy
+        result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
+        assert np.array_equal(result.labels, labels) and certified(energy, result) == value
 
 
 def certificate_of(energy, rule="level", relax=False):

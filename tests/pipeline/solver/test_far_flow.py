@@ -1,11 +1,8 @@
 """Graphs in which flow has far to go, and the waves that carry it. Work is counted in slices, and never timed."""
 
-import math
-import pickle
-
 import numpy as np
 import pytest
-from oracles import certified, far_flow, minimum, outside_minimum, random_energy, random_grid, shuffled
+from oracles import certified, check_stopped_runs, far_flow, outside_minimum, random_grid, shuffled
 
 from pivotcut import Energy, Solver, read_log, solve
 from pivotcut.pipeline.core.workspace import SLICE_WORK
@@ -56,14 +53,7 @@ def test_an_ordinary_graph_gets_no_wave():
 @pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
 @pytest.mark.steps
 def test_a_wave_at_any_moment_leads_to_the_one_minimum(any_wave, any_layout, kind):
-    rng = np.random.default_rng(1)
-    for trial in range(100):
-        value, labels = minimum(energy := random_energy(rng, kind), trial % 2)
-        if value < math.inf:
-            stopped = (solver := Solver(energy, ties=trial % 2)).run(max_pivots=trial % 4)
-            assert stopped.lower_bound <= value <= stopped.energy
-            result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
-            assert np.array_equal(result.labels, labels) and certified(energy, result) == value
+    check_stopped_runs(kind, trials=100)
     assert len(any_wave) > 30
 
 

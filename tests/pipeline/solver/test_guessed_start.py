@@ -1,8 +1,6 @@
 """Runs that start from a guess at the cut. However bad the guess, the answer is the same."""
 
-import math
 import os
-import pickle
 
 import numpy as np
 import pytest
@@ -11,10 +9,9 @@ from oracles import (
     as_list,
     certificate_of,
     certified,
+    check_stopped_runs,
     grid_edges,
-    minimum,
     outside_minimum,
-    random_energy,
     random_grid,
     seeded_volume,
     shuffled,
@@ -77,14 +74,7 @@ def test_off_a_lattice_the_label_follows_what_can_flow(price, label):
 
 @pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
 def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind, request):
-    rng = np.random.default_rng(1)
-    for trial in range(150):
-        value, labels = minimum(energy := random_energy(rng, kind), trial % 2)
-        if value < math.inf:
-            stopped = (solver := Solver(energy, ties=trial % 2)).run(max_pivots=trial % 3)
-            assert stopped.lower_bound <= value <= stopped.energy
-            result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
-            assert np.array_equal(result.labels, labels) and certified(energy, result) == value
+    check_stopped_runs(kind, trials=150)
     assert len(any_guess) > 80 and ("diffusion" in any_guess) == ("lattice" in request.node.name)
 
 
