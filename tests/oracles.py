@@ -140,7 +140,7 @@ def certified(energy, result):
     return check_certificate(energy, certificate)
 
 
-def check_stopped_runs(kind, trials):
+def check_stopped_runs(kind, trials, pivot_limits):
     """Small runs that stop after a few pivots bracket the minimum, and reach it when they go on, pickled or not."""
     rng = np.random.default_rng(1)
     for trial in range(trials):
@@ -149,7 +149,7 @@ def check_stopped_runs(kind, trials):
         if value == math.inf:
             continue
         solver = Solver(energy, ties=trial % 2)
-        stopped = solver.run(max_pivots=trial % 4)
+        stopped = solver.run(max_pivots=trial % pivot_limits)
         assert stopped.lower_bound <= value <= stopped.energy
         result = (pickle.loads(pickle.dumps(solver)) if trial % 5 else solver).run()
         assert np.array_equal(result.labels, labels) and certified(energy, result) == value

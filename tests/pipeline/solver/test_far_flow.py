@@ -53,7 +53,7 @@ def test_an_ordinary_graph_gets_no_wave():
 @pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
 @pytest.mark.steps
 def test_a_wave_at_any_moment_leads_to_the_one_minimum(any_wave, any_layout, kind):
-    check_stopped_runs(kind, trials=100)
+    check_stopped_runs(kind, trials=100, pivot_limits=4)
     assert len(any_wave) > 30
 
 

@@ -74,7 +74,7 @@ def test_off_a_lattice_the_label_follows_what_can_flow(price, label):
 
 @pytest.mark.parametrize("kind", ["int", "wide", "float", "hard"])
 def test_any_guess_leads_to_the_one_minimum(any_guess, any_layout, kind, request):
-    check_stopped_runs(kind, trials=150)
+    check_stopped_runs(kind, trials=150, pivot_limits=3)
     assert len(any_guess) > 80 and ("diffusion" in any_guess) == ("lattice" in request.node.name)
 
 
