@@ -2,6 +2,7 @@
 
 import _thread
 import contextlib
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +10,7 @@ from contextvars import ContextVar, copy_context
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from ...kernels.compiler import clock
 from ...kernels.compiler.jit import INTERPRETING
 from . import progress
 from .limits import cpu_quota
@@ -61,6 +63,7 @@ class _Helper(Generic[T]):
         self.job = job
         self.errors = errors  # of all jobs
         self.halt = halt
+        self.lag = clock.own.lag
         self.thread: list[int] = []  # its id, once it has been started
         self.has_ended = False
         self.running = _thread.allocate_lock()
@@ -72,6 +75,7 @@ class _Helper(Generic[T]):
 
     def _work(self) -> None:
         try:
+            clock.own.lag = self.lag
             with progress.reporting(self._heed_errors):
                 self.result = _on_one_core(self.job)
         except BaseException as error:
@@ -155,3 +159,15 @@ def map_slices(work: Callable[[slice], T], volume: Any, phase: str, slab: int = 
     slices = slab * max(1, progress.STEP // (slab * volume[0].size))
     parts = [slice(start, start + slices) for start in range(0, len(volume), slices)]
     return _map_shared(work, parts, volume.size, phase)
+
+
+@functools.cache
+def processor_name() -> str:
+    """The model as its maker names it, where the system tells that."""
+    import platform
+
+    with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as facts:
+        for line in facts:
+            if line.startswith("model name"):
+                return " ".join(line.partition(":")[2].split())
+    return platform.processor() or platform.machine()

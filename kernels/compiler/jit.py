@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from . import stamps  # noqa: F401, since importing it notes the state of the source files
+from . import clock, stamps  # noqa: F401, since importing `stamps` notes the state of the source files
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R", bound=type[ctypes.Structure])
@@ -100,12 +100,13 @@ class Kernel:
             if (result := entry(*arguments)) is not NotImplemented:
                 self.latest = entry
                 return result
-        with _importing:
-            if INTERPRETING:
-                from .interpreter import entry_for
-            else:
-                from .loader import entry_for
-        self.latest = entry = entry_for(self, arguments)
+        with clock.paused():
+            with _importing:
+                if INTERPRETING:
+                    from .interpreter import entry_for
+                else:
+                    from .loader import entry_for
+            self.latest = entry = entry_for(self, arguments)
         self.entries.append(entry)
         if (result := entry(*arguments)) is NotImplemented:
             raise TypeError(f"{self.py_func.__name__} takes numbers of 64 bits, and aligned arrays in native order")

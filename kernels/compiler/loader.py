@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 import numpy as np
 
-from . import cache
+from . import cache, clock
 from .forms import Form, form_of, settled, spelled
 from .jit import CHECKING, Kernel
 from .structs import require_known_structs
@@ -155,6 +155,7 @@ def entry_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     return _variant(kernel, form_of(arguments, kernel.role == "driver")).entry
 
 
+@clock.paused()
 def _link_call(first: int, key: int, text: int, length: int, tags: int, deferred: BaseException | None = None) -> None:
     """Add the variant for its tags to the list of a call in compiled code. `calls.py` makes those.
 

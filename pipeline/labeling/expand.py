@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +13,7 @@ from ...formats.errors import InfeasibleError, InputError, warn
 from ...formats.host.cores import limited_cores
 from ...formats.host.progress import terminal_bar
 from ...formats.model.arrays import Number
+from ...kernels.compiler import clock
 from ..solver.api import Solver, solve
 from ..solver.settings import Row, require_at_least
 from .model import MultiLabel
@@ -64,8 +64,9 @@ class _Run:
         self.deadline = began + (math.inf if time_limit is None else time_limit)
 
     def has_time(self, moves: int = 0) -> bool:
-        return time.perf_counter() < self.deadline
+        return clock.seconds() < self.deadline
 
+    @clock.paused()
     def _report(self, descent: Descent, moves: str, order: np.ndarray, made: int) -> None:
         cycle, place = divmod(made - 1, order.size // 2)
         if self.bar is not None:
@@ -76,7 +77,7 @@ class _Run:
         if self.callback:
             labels, seconds = (
                 tuple(dict.fromkeys(order[2 * place : 2 * place + 2].tolist())),
-                time.perf_counter() - self.began,
+                clock.seconds() - self.began,
             )
             self.callback(
                 {"move": made, "cycle": cycle + 1, "labels": labels, "energy": descent.energies[-1], "seconds": seconds}
@@ -88,7 +89,8 @@ class _Run:
         def watcher(made: int) -> bool:
             nonlocal heard
             if made > heard and (self.callback or self.bar is not None):
-                self._report(descent, moves, order, heard := made)
+                heard = made
+                self._report(descent, moves, order, made)
             return self.has_time()
 
         return self.has_time() and descent.run(order, max_cycles, None, watcher, bool(self.callback))
@@ -122,7 +124,7 @@ class _Run:
         labels, status = start.labels, "optimal"
         if model.count > 1 and model.nodes:
             try:
-                energy, left = chain_energy(model), self.deadline - time.perf_counter()
+                energy, left = chain_energy(model), self.deadline - clock.seconds()
                 result = solve(energy) if left == math.inf else Solver(energy).run(time_limit=max(0, left))
             except InfeasibleError as error:
                 node = (error.node or 0) // (model.count - 1)
@@ -131,15 +133,10 @@ class _Run:
         if (value := Descent(model, labels).energies[0]) > start.energies[0]:
             labels, value = start.labels, start.energies[0]
         if self.callback:
-            self.callback(
-                {
-                    "move": 1,
-                    "cycle": 1,
-                    "labels": tuple(range(model.count)),
-                    "energy": value,
-                    "seconds": time.perf_counter() - self.began,
-                }
-            )
+            seconds = clock.seconds() - self.began
+            every_label = tuple(range(model.count))
+            with clock.paused():
+                self.callback({"move": 1, "cycle": 1, "labels": every_label, "energy": value, "seconds": seconds})
         return labels, [start.energies[0], value], status
 
 
@@ -206,7 +203,6 @@ def expand(
     >>> found.labels.tolist(), found.energy
     ([0, 1, 2], 6)
     """
-    began = time.perf_counter()
     if moves not in (None, "expansion", "swap", "exact"):
         raise InputError(f"moves must be 'expansion', 'swap' or 'exact', not {moves!r}")
     require_at_least(max_cycles, 0, "max_cycles", numbers.Integral)
@@ -215,10 +211,11 @@ def expand(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     with limited_cores(threads), terminal_bar(progress, unit="move") as bar:
+        began = clock.seconds()
         model = MultiLabel(unary, pair_costs, edges, weights, label_costs)
         run, moves = (
             _Run(model, time_limit, callback, bar, began),
             moves if moves == "exact" else _chosen_moves(model, moves),
         )
         found, energies, status = run.exactly(labels) if moves == "exact" else run.by_moves(labels, moves, max_cycles)
-    return Labeling(found.reshape(model.shape), energies[-1], moves, energies, time.perf_counter() - began, status)
+    return Labeling(found.reshape(model.shape), energies[-1], moves, energies, clock.seconds() - began, status)

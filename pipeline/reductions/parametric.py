@@ -5,7 +5,6 @@ themselves: on a finer unit if that gains much, or between two extremes of the r
 """
 
 import math
-import time
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,6 +20,7 @@ from ...formats.model.energy import Energy, Pairs
 from ...formats.model.grid import Planes
 from ...formats.model.normal import overflow_error
 from ...formats.model.submodular import repaired
+from ...kernels.compiler import clock
 from ...kernels.compiler.jit import CHECKING
 from ...kernels.overflow import EXACT_IN_FLOAT, MAX_LOAD, MAX_TERM, ROUNDING, TERM_BITS, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
@@ -289,7 +289,7 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
     >>> pivotcut.sweep(pivotcut.Energy([[0, 5], [4, 0]], [[0, 1]], [[0, 3, 3, 0]]), 1).thresholds.tolist()
     [-2.0, 1.0]
     """
-    began = time.perf_counter()
+    began = clock.seconds()
     problem = prepare(energy)
     own = _checked_slopes(energy, slopes)
     require_memory(2 * Workspace.of(problem).plan().size + BYTES_PER_NODE * own.size, "a sweep of {:,} nodes", own.size)
@@ -301,4 +301,4 @@ def sweep(energy: Energy, slopes: ArrayLike, *, progress: bool | None = None) ->
             if not free.all():
                 problem = prepare(restricted(_source_of(problem), free, zeros.astype(np.int8) - ones))
             thresholds[free] = sweeper.thresholds(problem, own[free])
-    return Sweep(thresholds.reshape(energy.shape or own.shape), sweeper.pivots, time.perf_counter() - began)
+    return Sweep(thresholds.reshape(energy.shape or own.shape), sweeper.pivots, clock.seconds() - began)

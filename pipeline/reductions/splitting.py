@@ -64,7 +64,7 @@ class Splitter:
             self.workspace.pivot()
         starts = np.append(np.flatnonzero(self.groups.stops), self.nodes)
         even_bounds = np.linspace(0, self.nodes, len(self.shares) + 1)
-        ranges = itertools.pairwise(np.unique(starts[np.searchsorted(starts, even_bounds)]).tolist())
+        ranges = itertools.pairwise(sorted(set(starts[np.searchsorted(starts, even_bounds)].tolist())))
         jobs = [partial(split_and_balance, self.net, *self.columns, places) for places in ranges]
         in_large_pieces: int = sum(side_by_side(jobs))
         pivots = self.workspace.pivots - earlier_pivots

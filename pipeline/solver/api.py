@@ -1,7 +1,6 @@
 """The solver that users hold."""
 
 import copy
-import time
 from collections.abc import Callable
 from typing import Self
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...formats.errors import InputError, OutputError, naming
 from ...formats.host.cores import limited_cores
 from ...formats.model.energy import Energy
+from ...kernels.compiler import clock
 from ..core.problem import prepare
 from ..core.workspace import Workspace
 from .basis import Basis, basis_of
@@ -280,7 +280,7 @@ def solve(energy: Energy, rule: str = "level", threads: int | None = None, ties:
     >>> result.status, result.energy, result.labels.tolist()
     ('optimal', 3, [0, 1])
     """
-    began = time.perf_counter()
+    began = clock.seconds()
     if rule == "level" and threads is None and type(ties) is int and 0 <= ties <= 1:
         workspace, verdict = minimize(Workspace.of(prepare(energy), ties))
     else:
@@ -290,5 +290,5 @@ def solve(energy: Energy, rule: str = "level", threads: int | None = None, ties:
     assert verdict
     labels = workspace.copy_labels(energy.shape)
     proof = Proof(None if workspace.is_small else workspace, energy, verdict.tolerance)
-    seconds = time.perf_counter() - began
+    seconds = clock.seconds() - began
     return Result("optimal", verdict.energy, verdict.bound, labels, workspace.pivots, seconds, proof)

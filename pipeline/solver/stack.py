@@ -1,7 +1,6 @@
 """Many grids of one shape in one call."""
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +16,7 @@ from ...formats.host.limits import require_memory
 from ...formats.model.arrays import as_costs, is_float, to_float
 from ...formats.model.energy import NO_IDS, Energy
 from ...formats.model.grid import Planes, Step, fit_weights, stencil_of, weights_by_step
+from ...kernels.compiler import clock
 from ...kernels.costs import Costs
 from ...kernels.lattice import MAX_PLANES
 from ...kernels.overflow import INT64_MAX, MAX_LOAD
@@ -151,7 +151,7 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
     >>> pivotcut.solve_stack(unary, 2).energies.tolist()
     [2, 1]
     """
-    began = time.perf_counter()
+    began = clock.seconds()
     ties = checked_options("level", threads, ties, None).ties
     unary = as_costs(unary, "unary")
     if unary.ndim < 3 or unary.shape[-1] != 2:
@@ -168,4 +168,4 @@ def solve_stack(unary: ArrayLike, weights: Any, threads: int | None = None, ties
             answers.labels[grid], energies[grid] = result.labels, result.energy
     if energies.dtype == object and abs(energies).max(initial=0) <= INT64_MAX:
         energies = energies.astype(np.int64)
-    return Stack(answers.labels.reshape(unary.shape[:-1]), energies, time.perf_counter() - began)
+    return Stack(answers.labels.reshape(unary.shape[:-1]), energies, clock.seconds() - began)

@@ -1,0 +1,52 @@
+"""The clock of every reported time and every time limit. It leaves out the compiling and loading of kernels.
+
+Each thread has its own, so that one solve's compilation does not shorten another's time. A helper thread shares the
+clock of the thread that it helps.
+"""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+
+class Lag:
+    """How far a clock has fallen behind the system's."""
+
+    seconds = 0.0
+    cpu_seconds = 0.0
+
+
+class _OfThread(threading.local):
+    def __init__(self) -> None:
+        self.lag = Lag()
+
+
+own = _OfThread()
+
+
+def seconds() -> float:
+    return time.perf_counter() - own.lag.seconds
+
+
+def cpu_seconds() -> float:
+    """Of all threads of the process."""
+    return time.process_time() - own.lag.cpu_seconds
+
+
+def paused_seconds() -> float:
+    """Since the thread began."""
+    return own.lag.seconds
+
+
+@contextlib.contextmanager
+def paused() -> Iterator[None]:
+    """At its end, the clock is set back to what it read at its start. So pauses may nest and overlap."""
+    lag = own.lag
+    reading = seconds()
+    cpu_reading = cpu_seconds()
+    try:
+        yield
+    finally:
+        lag.seconds = max(lag.seconds, time.perf_counter() - reading)
+        lag.cpu_seconds = max(lag.cpu_seconds, time.process_time() - cpu_reading)
