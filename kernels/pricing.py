@@ -13,6 +13,7 @@ from .compiler.jit import by_type, inline, is_float_type, kernel, record, scalar
 from .compiler.machine import at, lowest_bit
 from .overflow import EPSILON
 from .rounding import Scale, excess_of, in_units
+from .simplex.layouts import FINAL
 from .sums import Total, add, rounding_error, zero_for
 
 EDGES_PER_WORD = 63  # one for each bit but the sign
@@ -59,6 +60,20 @@ def price_nodes(paid: Subtotal, labels: np.ndarray, cost0: np.ndarray, cost1: np
 
 
 @kernel
+def sum_node_costs(subtotals: tuple[Subtotal, Subtotal, Subtotal], cost0: np.ndarray, cost1: np.ndarray) -> None:
+    """Of label 0, of label 1, and of each node's cheaper label."""
+    zeros = ones = cheaper = zero_for(cost0)
+    for node in range(cost0.size):
+        zero, one = cost0[at(node)], cost1[at(node)]
+        zeros = add(zeros, zero)
+        ones = add(ones, one)
+        cheaper = add(cheaper, min(zero, one))
+    store(subtotals[0], zeros)
+    store(subtotals[1], ones)
+    store(subtotals[2], cheaper)
+
+
+@kernel
 def price_plane(paid: Subtotal, labels: np.ndarray, later: np.ndarray, forward: np.ndarray, back: np.ndarray) -> None:
     """`later` has the labels at the edges' other ends. Most stretches have no cut edge, as a vector compare shows."""
     total = so_far(paid, forward)
@@ -95,6 +110,12 @@ def price_edges(paid: Subtotal, labels: np.ndarray, edges: tuple[Any, Any, Any, 
     store(paid, total)
 
 
+@inline
+def filled_deficit(held: Any, zero: Any, one: Any, scale: Scale) -> int:
+    """The units by which the flow has lowered a node's deficit."""
+    return min(wide(held), 0) - min(in_units(excess_of(one, zero), scale), 0)
+
+
 @kernel
 def bound_nodes(
     subtotals: tuple[Subtotal, Subtotal], values: np.ndarray, stride: int, cost0: Any, cost1: Any, scale: Scale
@@ -105,9 +126,38 @@ def bound_nodes(
     for node in range(cost0.size):
         zero, one = cost0[at(node)], cost1[at(node)]
         cheaper = add(cheaper, min(zero, one))
-        filled = add(filled, min(wide(values[at(node * stride)]), 0) - min(in_units(excess_of(one, zero), scale), 0))
+        filled = add(filled, filled_deficit(values[at(node * stride)], zero, one, scale))
     store(subtotals[0], cheaper)
     store(subtotals[1], filled)
+
+
+@kernel
+def bound_and_gap(
+    subtotals: tuple[Subtotal, Subtotal],
+    nodes: tuple[Any, int, Any, int],
+    cost0: Any,
+    cost1: Any,
+    scale: Scale,
+    gap: tuple[int, int],
+) -> tuple[int, int]:
+    """The same at any basis. It adds to its `gap` the excess at label 1 and the deficit at label 0.
+
+    One loop takes both, since its time goes to fetching the excesses. `nodes` has those, their stride, the levels, and
+    whether FINAL means label 0.
+    """
+    values, stride, level, final_is_zero = nodes
+    cheaper = zero_for(cost0)
+    filled = (0, 0)
+    for node in range(cost0.size):
+        zero, one, held = cost0[at(node)], cost1[at(node)], wide(values[at(node * stride)])
+        cheaper = add(cheaper, min(zero, one))
+        filled = add(filled, filled_deficit(held, zero, one, scale))
+        sign = 1 - 2 * wide((level[at(node)] == FINAL) == bool(final_is_zero))
+        if sign * held > 0:
+            gap = add(gap, sign * held)
+    store(subtotals[0], cheaper)
+    store(subtotals[1], filled)
+    return gap
 
 
 @inline

@@ -191,7 +191,6 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (level.pivot, lambda view: (view, I32, COUNTERS, 0, 0, 0)),
     (thesis.run_thesis_rule, lambda for_thesis: (for_thesis, THESIS_STATE, COUNTERS, 0, 0)),
     (thesis.sum_overloads, lambda for_thesis: (for_thesis._replace(degree=0, mirror=0),)),
-    (gap.add_misplaced, lambda net: ((0, 0), net, 0, 0, 0)),
     (gap.add_open_cut, lambda net: ((0, 0), net, I32, 0, 0, 0)),
     (gap.holds_as_much, lambda net: (net, 0.0)),
     # Finish
@@ -201,6 +200,8 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (ties.update_signs, lambda values: (values, I8, 0, 0, I64, 0)),
     (ties.revise, lambda net: (net, U8, I64, 0)),
     (pricing.bound_nodes, lambda values, costs: ((PAID, PAID), values, 0, costs, costs, SCALE)),
+    (pricing.bound_and_gap, lambda values, costs: ((PAID, PAID), (values, 0, I32, 0), costs, costs, SCALE, (0, 0))),
+    (pricing.sum_node_costs, lambda costs: ((PAID,) * 3, costs, costs)),
     (pricing.price_nodes, lambda costs: (PAID, U8, costs, costs)),
     (pricing.price_plane, lambda costs: (PAID, U8, U8, costs, costs)),
     (pricing.price_edges, lambda ids, costs: (PAID, U8, (ids, ids, costs, costs), 0)),

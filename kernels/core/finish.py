@@ -4,13 +4,12 @@ from typing import Any
 
 from .. import pricing
 from ..columns import BYTES, WORDS, fill_bytes, part_of
-from ..compiler.jit import driver, inline
+from ..compiler.jit import driver, inline, wide
 from ..compiler.machine import viewed
 from ..costs import Costs, capacities, listed_edges, node_costs, oriented
 from ..overflow import ROUNDING
 from ..rounding import scale_of, times_power_of_two
-from ..simplex import gap, ties
-from ..simplex.layouts import unfixed
+from ..simplex import ties
 from .build import slots_from
 from .memory import CHEAPER, FILLED, PAID, labels_of, lanes_of, network_of, stale_of, stored_network, subtotals_of
 from .parts import block_range
@@ -127,12 +126,17 @@ def add_up(space: Space, costs: Costs) -> int:
 @driver
 def sum_gap(space: Space, costs: Costs, first_block: int, stop_block: int) -> tuple[int, int]:
     """At any basis: renew some blocks' subtotals of the bound, and return a wide total of their misplaced excess."""
-    net = unfixed(stored_network(space))
+    plan = space.plan
+    stored = oriented(costs, plan.mirrored)
+    scale = scale_of(plan.exponent, plan.node_limit)
     total = (0, 0)
     for block in range(first_block, stop_block):
-        sum_bound(space, costs, block)
-        start, stop = block_range(block, space.plan.nodes)
-        total = gap.add_misplaced(total, net, final_is_stored_zero(space), start, stop)
+        start, stop = block_range(block, plan.nodes)
+        cost0, cost1 = node_costs(stored, start, stop)
+        subtotals = subtotals_of(space, CHEAPER)[block], subtotals_of(space, FILLED)[block]
+        levels = part_of(stored_network(space).level, start, stop)
+        nodes = slots_from(space, start, plan.degree), plan.degree + 1, levels, wide(final_is_stored_zero(space))
+        total = pricing.bound_and_gap(subtotals, nodes, cost0, cost1, scale, total)
     return total
 
 

@@ -291,7 +291,7 @@ def after_passes(space: Space, costs: Costs) -> int:
     if record.passes % progress.PASSES_PER_BATCH:
         return Step.DIFFUSE
     is_dense = plan.most_nodes_have_terminals
-    if progress.goes_on(record, counted_edges(space), is_dense) and not space.options.stops_diffusion:
+    if progress.goes_on(record, counted_edges(space), is_dense):
         record.border = record.open_border = 0
         return Step.DIFFUSE
     return Step.ADOPT if progress.is_worth_adopting(record, is_dense) else start(space, Given.ONE_LABEL, 1)

@@ -73,7 +73,6 @@ class Options(ctypes.Structure):
     skips_guess: bool
     makes_no_waves: bool
     keeps_deficits: bool  # whether a wave may move only the excesses of the working label
-    stops_diffusion: bool
     single_slab: bool
     min_lanes: int  # for the slabs of a checkpoint
     wide: bool  # whether the network needs int64 whatever its costs are

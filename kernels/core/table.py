@@ -124,6 +124,15 @@ FINISH = {
 # fmt: on
 VERBS = {"build": BUILD, "guess": GUESS, "start": START, "pivot": PIVOT, "finish": FINISH}
 TABLE = BUILD | GUESS | START | PIVOT | FINISH
+# The steps as logs and batch tables group them.
+PHASES = {
+    "build": [*BUILD, Step.CHOOSE_SOURCE],
+    "diffusion": [Step.ORDER, Step.SHORTEN, Step.DIFFUSE, Step.ADOPT],
+    "start": [Step.FILL_FORWARD, *START, Step.JOIN],
+    "pivot": [Step.PIVOT, Step.TURN, Step.THESIS_PIVOT],
+    "wave": [Step.MEASURE, Step.OVERFLOW, Step.MEASURE_AGAIN, Step.DRAIN],
+    "finish": [*FINISH, Step.DONE],
+}
 
 
 def followers_of(step: Step) -> list[Step]:

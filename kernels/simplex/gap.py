@@ -1,4 +1,4 @@
-"""What parts the objective of a basis from its lower bound, as wide totals in units."""
+"""What the seams between slabs add to the gap of their bases, in units."""
 
 import numpy as np
 
@@ -6,16 +6,6 @@ from ..compiler.jit import scalar_kernel
 from ..compiler.machine import at
 from ..sums import add
 from .layouts import FINAL, Network, arc_range, excess, far_end, node_at, residual
-
-
-@scalar_kernel
-def add_misplaced(total: tuple[int, int], net: Network, final_is_zero: bool, start: int, stop: int) -> tuple[int, int]:
-    """The excess at label 1, and the deficit at label 0."""
-    for node in range(start, stop):
-        held = excess(net, node)
-        is_zero = (net.level[at(node)] == FINAL) == bool(final_is_zero)
-        total = add(total, max(0, -held if is_zero else +held))
-    return total
 
 
 @scalar_kernel

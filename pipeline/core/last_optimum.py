@@ -70,15 +70,19 @@ class LastOptimum:
         labels ^= workspace.ties
         return is_revised
 
-    def finish(self) -> None:
-        """Finish the workspace from a new optimal basis, summing again just the blocks that have changed."""
+    def finish(self) -> bool:
+        """Finish the workspace from a new optimal basis, summing again just the blocks that have changed.
+
+        False if too much has changed. The workspace then needs the whole finish, and this object is of no further use.
+        """
         first, last = self.spans
         stale = self.workspace.stale
         nodes, edges = np.split(stale, [stale.size - first.size])
-        is_revised = self._revise_ties(nodes)
-        if is_revised:
-            nodes[np.flatnonzero(self.workspace.labels != self.labels) // BLOCK] = True
-            blocks = np.flatnonzero(nodes)
-            edges[:] = np.searchsorted(blocks, first) < np.searchsorted(blocks, last + 1)
-        self.workspace.finish(is_revised)
+        if not self._revise_ties(nodes):
+            return False
+        nodes[np.flatnonzero(self.workspace.labels != self.labels) // BLOCK] = True
+        blocks = np.flatnonzero(nodes)
+        edges[:] = np.searchsorted(blocks, first) < np.searchsorted(blocks, last + 1)
+        self.workspace.finish(labels_revised=True)
         self.labels[:] = self.workspace.labels
+        return True

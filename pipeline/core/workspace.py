@@ -1,8 +1,8 @@
 """The only Python that faces the state of a cut. All other code calls its verbs, and asks it for facts and views.
 
 The verbs are `build`, `guess`, `start`, `pivot` and `finish`. Each first does whatever the earlier ones have left
-undone, a slice at a time, so that Python hears Ctrl-C. `reach_basis` is the first three together, and `advance` goes
-through all five. A workspace must not be used by two calls at once.
+undone, a slice at a time, so that Python hears Ctrl-C. `reach_basis` is the first three together. `advance` and
+`advance_in_phase` go through all five, one slice a call. A workspace must not be used by two calls at once.
 """
 
 import ctypes
@@ -15,7 +15,7 @@ import numpy as np
 
 from ...formats.errors import InputError
 from ...formats.host import progress
-from ...formats.host.cores import side_by_side, usable_cores
+from ...formats.host.cores import map_blocks, side_by_side, usable_cores
 from ...formats.host.limits import require_memory
 from ...formats.model.arrays import Number
 from ...kernels import sums
@@ -26,8 +26,9 @@ from ...kernels.core import memory as places
 from ...kernels.core.build import rounding_of
 from ...kernels.core.cut import cut
 from ...kernels.core.finish import bound_totals, sum_gap, sum_seams
-from ...kernels.core.state import Cursor, Options, Plan, Space, Step, Totals
-from ...kernels.core.table import BUILD, FINISH, GUESS, START, step_set
+from ...kernels.core.guess import passes_per_visit, short_graph_of, short_lattice_of
+from ...kernels.core.state import Cursor, Given, Options, Plan, Space, Step, Totals
+from ...kernels.core.table import BUILD, FINISH, GUESS, PHASES, START, step_set
 from ...kernels.core.team import DISMISSED, TICKET_WORDS, assist
 from ...kernels.costs import Costs
 from ...kernels.lattice import TUNING
@@ -35,6 +36,8 @@ from ...kernels.rounding import CostBounds, Rounding, fits
 from ...kernels.simplex.counters import BLOCK, LANE, TRACED_PIVOT, Counters, Lane
 from ...kernels.simplex.layouts import FINAL, Network
 from ...kernels.simplex.thesis import sum_overloads
+from ...kernels.sources.diffusion import NOISE, Lattice16
+from ...kernels.sources.graph_copy import Graph16
 from ...kernels.sources.progress import Diffusion
 from .memory import NO_MEMORY, SMALL_BYTES, new_memory, spare_memory
 from .problem import Problem, costs_of, make_tuple
@@ -42,22 +45,24 @@ from .problem import Problem, costs_of, make_tuple
 SLICE_WORK = 400_000  # nodes that the pivot rule visits in one slice: some tens of milliseconds
 ITEMS_PER_THREAD = 120_000  # nodes and edges; starting a thread costs as much as solving a few thousand
 ITEMS_PER_CHANGE = 4  # an edited node brings about as much work as so many nodes and edges of a cold cut
-NO_TICKETS, NO_TRACE = np.empty(0, np.int64), np.empty(0, TRACED_PIVOT)
+NO_TICKETS = np.empty(0, np.int64)
+NO_TRACE = np.empty(0, TRACED_PIVOT)
+NO_LANES = np.empty(0, LANE)
 COUNTED = ("root_steps", "edge_steps", "recolorings")
 
 _DONE = int(Step.DONE)
 _PIVOTING = {Step.PIVOT, Step.THESIS_PIVOT}
 _FINISHING = {*FINISH, Step.DONE}
-_UNPLANNED = {Step.BEGIN, Step.CHOOSE_LAYOUT, Step.FIND_OFFSETS, Step.COUNT_ARCS, Step.SCAN}
+_UNCLEARED = {Step.BEGIN, Step.CHOOSE_LAYOUT}  # the lanes and the small records may still be an earlier cut's
+_UNPLANNED = {*_UNCLEARED, Step.FIND_OFFSETS, Step.COUNT_ARCS, Step.SCAN}
+_WITH_FOREST = {*_PIVOTING, Step.JOIN, *_FINISHING}
 _AT_BASIS = step_set(*_PIVOTING, Step.OPTIMAL)
+_PHASE_OF = {int(step): phase for phase, steps in PHASES.items() for step in steps}
+_OUTSIDE = {phase: step_set(*Step) - step_set(*steps) for phase, steps in PHASES.items()}
 
 
 def threads_for(items: int) -> int:
     return 1 if items < 2 * ITEMS_PER_THREAD else min(usable_cores(), items // ITEMS_PER_THREAD)
-
-
-def _always() -> bool:
-    return True
 
 
 class Layout(NamedTuple):
@@ -161,8 +166,8 @@ class Workspace:
             raise InputError("under the thesis rule, flows add up past the limit of 63 bits; use the level rule")
         return bool(work >= SLICE_WORK)
 
-    def _run_to(self, stops: int, phase: str, patient: Callable[[], bool] = _always) -> None:
-        """Go on to the next of some steps. The diffusion is cut short once the caller is no longer `patient`."""
+    def _run_to(self, stops: int, phase: str) -> None:
+        """Go on to the next of some steps."""
         cursor = self._cursor
         reported = False
         while True:
@@ -172,8 +177,6 @@ class Workspace:
             if spent:
                 progress.report("diffusing" if cursor.step == Step.DIFFUSE else phase, 0, 1)
                 reported = True
-            if cursor.step in GUESS and not patient():
-                self.stop_diffusion()
         if reported:
             progress.report(phase, 1, 1)
 
@@ -185,6 +188,18 @@ class Workspace:
                 return True
         self._slice(0)
         return self.is_done
+
+    def advance_in_phase(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, to_save: bool = False) -> bool:
+        """One slice, which ends early at a basis or with its phase. Returns whether it took all its budget.
+
+        A limit on the pivots, or a `trace` of them, needs a single slab. A slice `to_save` also ends between two visits
+        of the diffusion.
+        """
+        self._options.max_pivots = max_pivots
+        stops = _OUTSIDE[self.phase] | _AT_BASIS
+        if to_save:
+            stops |= step_set(Step.DIFFUSE)
+        return self._slice(stops, trace)
 
     def take_step(self) -> str:
         """One slice of one step, whose name is returned. This is for tests and for profiles."""
@@ -225,8 +240,10 @@ class Workspace:
         """For a caller that has changed the network: give up the basis, and let the sources go on from its flow."""
         kernels.guess_again(self._space)
 
-    def stop_diffusion(self) -> None:
-        self._options.stops_diffusion = True
+    def reach_diffusion(self) -> bool:
+        """Build the network and its 16-bit copy, and make no pass. False if the guess chooses no diffusion."""
+        self._run_to(step_set(Step.DIFFUSE, Step.PLANT), "building")
+        return self._cursor.step == Step.DIFFUSE
 
     def start_from_labels(self, label: int, labels: np.ndarray | None = None, slabs: int = 1) -> None:
         """Begin a start from the flow in the network, with `labels` or else with `label` for all.
@@ -256,20 +273,21 @@ class Workspace:
         if step in BUILD or step in GUESS or step in START:
             self._run_to(_AT_BASIS, "starting")
 
-    def reach_basis(self, single_slab: bool = False, patient: Callable[[], bool] = _always) -> None:
-        """Go on to a basis that has an active node or is optimal. Unless `single_slab`, each slab may have its own."""
-        self._options.single_slab |= single_slab
-        while not (self.is_optimal or (self._cursor.step in _PIVOTING and self.active)):
-            self._run_to(_AT_BASIS, "building", patient)
-        if single_slab and self._cursor.slabs > 1:
+    def keep_to_one_slab(self) -> None:
+        """From now on the pivots are one sequence. If slabs are pivoting, the next step is their join."""
+        self._options.single_slab = True
+        if self._cursor.step in _PIVOTING and self._cursor.slabs > 1:
             kernels.start_in_one_slab(self._space)
-            self.reach_basis()
 
-    def pivot(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE) -> None:
-        """One slice from a basis to a later one. A limit on the pivots, or a `trace` of them, needs a single slab."""
+    def reach_basis(self) -> None:
+        """Go on to a basis that has an active node or is optimal."""
+        while not (self.is_optimal or self.can_pivot):
+            self._run_to(_AT_BASIS, "building")
+
+    def pivot(self) -> None:
+        """One slice from a basis to a later one."""
         if not self.is_optimal:
-            self._options.max_pivots = max_pivots
-            self._slice(_AT_BASIS, trace)
+            self.advance_in_phase()
             self.reach_basis()
 
     def finish(self, labels_revised: bool = False) -> None:
@@ -326,12 +344,39 @@ class Workspace:
     # Facts.
 
     @property
+    def phase(self) -> str:
+        """That of the next step."""
+        return _PHASE_OF[self._cursor.step]
+
+    @property
     def is_begun(self) -> bool:
         return self._cursor.step != Step.BEGIN
 
     @property
     def is_built(self) -> bool:
         return self._cursor.step not in BUILD
+
+    @property
+    def has_flow(self) -> bool:
+        """Whether the network has a flow that gives a bound. Until the diffusion is over, only its copy has one."""
+        return self.phase not in ("build", "diffusion")
+
+    @property
+    def has_basis(self) -> bool:
+        """Or one for each slab. It has none during a start, a turn or a wave."""
+        return self._cursor.step in _WITH_FOREST
+
+    @property
+    def can_pivot(self) -> bool:
+        """Whether it is at a basis with an active node."""
+        return self._cursor.step in _PIVOTING and self.active > 0
+
+    @property
+    def can_be_saved(self) -> bool:
+        """A checkpoint holds nothing of the build, or the diffusion between two visits, or a basis."""
+        if self._cursor.step == Step.DIFFUSE:
+            return self._cursor.part == 0 and self.diffusion_passes > 0
+        return self.phase == "build" or self.can_pivot or self.is_done
 
     @property
     def is_optimal(self) -> bool:
@@ -393,7 +438,11 @@ class Workspace:
 
     @property
     def diffusion_passes(self) -> int:
-        return Diffusion.from_buffer(self._space.memory, places.AT_DIFFUSION).passes
+        return 0 if self._cursor.step in _UNCLEARED else self.diffusion.passes
+
+    @property
+    def passes_per_visit(self) -> int:
+        return passes_per_visit(self._space)
 
     @property
     def waves(self) -> int:
@@ -407,6 +456,8 @@ class Workspace:
 
     @property
     def _lanes(self) -> np.ndarray:
+        if self._cursor.step in _UNCLEARED:
+            return NO_LANES
         return np.frombuffer(self._space.memory, LANE, self._plan.lane_count, places.AT_LANES)
 
     def counts(self) -> list[int]:
@@ -428,21 +479,33 @@ class Workspace:
         """The objective's "fall" or the bound's "rise", in units."""
         return int(sums.value((self._lanes[f"{name}_high"].sum(), self._lanes[f"{name}_low"].sum())))
 
-    def origin(self) -> Origin:
-        """At a basis. It takes a pass over the nodes, once for each start."""
-        if self._origin is None or self._origin.start != self._cursor.starts:
-            blocks = progress.steps(self._plan.node_blocks, "summing", BLOCK)
-            gap = sum(int(sums.value(sum_gap(self._space, self._costs, part.start, part.stop))) for part in blocks)
-            cheaper, flow = self.bound_totals()
-            # The thesis rule lets flows exceed their capacities. No variable exceeds 1, so that comes off the bound.
-            overloads = int(sums.value(sum_overloads(self.network()))) if self.thesis else 0
-            objective, bound = flow + gap + self._moved("fall"), flow - overloads - self._moved("rise")
-            self._origin = Origin(self._cursor.starts, cheaper, objective, bound)
-        return self._origin
+    @property
+    def knows_origin(self) -> bool:
+        return self._origin is not None and self._origin.start == self._cursor.starts
 
-    def standing(self) -> tuple[int, int]:
-        """The objective and the lower bound of a basis, in units."""
-        origin = self.origin()
+    def _gap_in(self, nodes: slice) -> int:
+        """In the blocks that begin within a range of nodes."""
+        first_block = -(-nodes.start // BLOCK)
+        stop_block = -(-nodes.stop // BLOCK)
+        return int(sums.value(sum_gap(self._space, self._costs, first_block, stop_block)))
+
+    def origin(self) -> Origin:
+        """It takes a pass over the nodes, once for each start. Without a basis, only its bound has a meaning."""
+        if self._origin and self.knows_origin and self.has_basis:
+            return self._origin
+        gap = sum(map_blocks(self._gap_in, self._plan.nodes, "summing"))
+        cheaper, flow = self.bound_totals()
+        # The thesis rule lets flows exceed their capacities. No variable exceeds 1, so that comes off the bound.
+        overloads = int(sums.value(sum_overloads(self.network()))) if self.thesis else 0
+        objective = flow + gap + self._moved("fall")
+        bound = flow - overloads - self._moved("rise")
+        origin = Origin(self._cursor.starts, cheaper, objective, bound)
+        if self.has_basis:
+            self._origin = origin
+        return origin
+
+    def standing(self, origin: Origin) -> tuple[int, int]:
+        """The objective and the lower bound, in units."""
         seams = int(sums.value(sum_seams(self._space))) if self._cursor.slabs > 1 else 0
         return origin.objective - self._moved("fall") + seams, origin.bound + self._moved("rise")
 
@@ -458,7 +521,7 @@ class Workspace:
             return item.value if isinstance(item, Choice) else item
 
         found = place(self._space._replace(memory=Column(0, memory.size, UINT8)), *arguments)
-        return Network(*map(converted, found)) if isinstance(found, Network) else converted(found)
+        return converted(found) if isinstance(found, Column) else type(found)(*map(converted, found))
 
     def network(self, label: int | None = None) -> Network:
         """The view in which `label` is treated as label 1; by default the stored one, which is no mirror.
@@ -477,6 +540,14 @@ class Workspace:
             buckets = self._viewed(places.buckets_of, number, lane.start, lane.stop)
             found.append(Slab(net, buckets, Counters(lane, self.stale, NO_TRACE)))
         return found
+
+    @property
+    def diffusion(self) -> Diffusion:
+        return Diffusion.from_buffer(self._space.memory, places.AT_DIFFUSION)
+
+    def short_copy(self) -> Lattice16 | Graph16:
+        """The network in 16 bits, while it is being diffused."""
+        return self._viewed(short_lattice_of if self._plan.degree else short_graph_of)
 
     @property
     def stale(self) -> np.ndarray:
@@ -498,5 +569,16 @@ class Workspace:
         return self._viewed(places.labels_of)
 
     def basis_labels(self) -> np.ndarray:
-        is_final = self.network().level[:-1] == FINAL
-        return (~is_final if self.working_label else is_final).view(np.uint8)
+        has_label_one = np.not_equal if self.working_label else np.equal
+        return has_label_one(self.network().level[:-1], FINAL).view(np.uint8)
+
+    def labels_in_hand(self) -> np.ndarray | None:
+        """A copy of the labels of the basis, or of those that it would start from. None if there are none yet."""
+        cursor = self._cursor
+        if cursor.step == Step.PLANT:
+            return None if cursor.given == Given.ONE_LABEL else self.labels.copy()
+        if self.phase == "diffusion" and self.diffusion_passes:
+            has_label_one = np.greater if self._plan.mirrored else np.less_equal
+            labels = has_label_one(self.short_copy().excess, NOISE).view(np.uint8)
+            return labels if self._plan.degree else labels[self._viewed(places.order_of).places]
+        return self.basis_labels() if self.has_flow and cursor.step != Step.FILL_FORWARD else None

@@ -113,16 +113,16 @@ class WarmStart:
         return workspace.admit(abs(excess).max(), capacities.sum(axis=1, dtype=float).max(initial=0), max_degree)
 
     def apply(self, ledger: Ledger) -> bool:
-        """False if the workspace is of no further use."""
+        """At a basis in one slab. False if the workspace is of no further use."""
         workspace, edge_map = self.workspace, self.edge_map
-        workspace.reach_basis(single_slab=True)
         if workspace.is_done and self.last_optimum is None:
             self.last_optimum = LastOptimum(workspace)
         edited_ids = {edit.item: edit.ids for edit in merged(ledger.pending)}
         nodes, edges = (edited_ids.get(item, np.empty(0, np.int64)) for item in (NODE, EDGE))
         pairs = workspace.problem.normal.pairs_at(edges)
         if edges.size:
-            nodes = np.union1d(nodes, pairs[:2])
+            # Without the counts, NumPy would import its masked arrays here, and that would count as solving.
+            nodes, _ = np.unique(np.append(nodes, pairs[:2]), return_counts=True)
         old_excess = edge_map.given_excess(nodes)
         old = edge_map.capacities(np.stack(pairs[2:4], axis=1))
 
@@ -147,10 +147,8 @@ class WarmStart:
         workspace.start_from_forest(is_feasible=True, changed=nodes)
         return True
 
-    def finish(self) -> None:
-        """The last optimum is forgotten if this is interrupted."""
+    def finish_by_revision(self) -> None:
+        """At an optimal basis, if little has changed. The last optimum is forgotten otherwise, or on an interrupt."""
         last, self.last_optimum = self.last_optimum, None
-        if last and not self.workspace.is_done:
-            last.finish()
-        self.workspace.finish()
-        self.last_optimum = last
+        if last and last.finish():
+            self.last_optimum = last
