@@ -1,4 +1,4 @@
-"""Checkpoints: HDF5 with the energy and the basis, behind a line that holds the SHA-256 of all the rest.
+"""Checkpoints: HDF5 with the energy and the run's state, behind a line that holds the SHA-256 of all the rest.
 
 The digest is checked before the HDF5 library sees a byte, so no damage can reach that library either.
 """
@@ -7,8 +7,9 @@ import hashlib
 import math
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..model.arrays import Number
 from ..model.energy import Energy
 from .energy_columns import ENERGY_COLUMNS, as_planes, load_energy, store_energy, store_planes
 from .hdf5 import read_hdf5, write_hdf5
-from .schema import CHECKPOINT, CHECKPOINT_MAGIC, VERSIONS, Stored, check_version
+from .schema import CHECKPOINT, CHECKPOINT_MAGIC, Stored, check_version, version_of
 
 _USER_BLOCK = 512
 _FIRST_LINE = re.compile(re.escape(CHECKPOINT_MAGIC) + rb" (\d+) sha256 ([0-9a-f]{64})\n\0*")
@@ -37,6 +38,13 @@ _OPTIONS = {
     "checkpoint_every": (int, float),
     "relax": (bool,),
     "improve": (bool,),
+}
+_RUN_FIELDS = {
+    "seconds": (int, float),
+    "best_bound": (int, float, _NONE),
+    "status": (str, _NONE),
+    "cpu_seconds": (float, _NONE),
+    "phase_seconds": (dict, _NONE),
 }
 
 
@@ -57,26 +65,54 @@ class Snapshot(NamedTuple):
     rounding: list[int] | None = None
     known_flow: float | None = None
     flow: np.ndarray | None = None  # version 1 has this, by input edge and not in units, in place of `residual`
+    passes: int = 0
+
+    def detached(self) -> Self:
+        """With no column that is a view of a workspace."""
+        return self._replace(residual=self.residual[:].copy())
 
 
-_COLUMNS = Snapshot._fields[:7]
-_FIELDS = {
+class EarlyState(NamedTuple):
+    """A run that has no basis yet. In its build it has made no passes, and its copy is empty."""
+
+    counts: np.ndarray
+    base_flow: np.ndarray
+    copy_excess: np.ndarray
+    copy_residual: np.ndarray
+    known_flow: float | None
+    passes: int = 0
+    copy_exponent: int = 0
+    border: Sequence[int] = ()
+
+    def detached(self) -> Self:
+        return self._replace(copy_excess=self.copy_excess.copy())
+
+
+_COLUMNS: dict[type, tuple[str, ...]] = {Snapshot: Snapshot._fields[:7], EarlyState: EarlyState._fields[:4]}
+_COMMON_FIELDS = {"known_flow": (int, float, _NONE), "passes": (int,)}
+_EARLY_FIELDS = {"copy_exponent": (int,), "border": (list,)}
+_BASIS_FIELDS = {
     "working_label": (int,),
     "offsets": (list, _NONE),
     "mirrored": (bool,),
     "slabs": (list, _NONE),
     "rounding": (list, _NONE),
-    "known_flow": (int, float, _NONE),
+}
+_FIELDS: dict[type, dict[str, Any]] = {
+    Snapshot: _BASIS_FIELDS | _COMMON_FIELDS,
+    EarlyState: _EARLY_FIELDS | _COMMON_FIELDS,
 }
 
 
 class Checkpoint(NamedTuple):
     energy: Energy
-    basis: Snapshot
+    state: Snapshot | EarlyState
     options: dict[str, Any]
     seconds: float
     best_bound: Number
     status: str | None = None  # "optimal" or "stopped"; an older file does not say
+    cpu_seconds: float | None = None  # an older file has neither this nor the next
+    phase_seconds: dict[str, float] | None = None
 
 
 def encode_instance(energy: Energy) -> Stored:
@@ -98,32 +134,43 @@ def _digest(file: Any, phase: str) -> str:
 
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], instance: Stored | None = None) -> None:
     """`instance` is the energy as `encode_instance` gave it."""
-    (metadata, columns), basis = instance or encode_instance(checkpoint.energy), checkpoint.basis._asdict()
-    metadata = metadata | checkpoint.options | {name: basis[name] for name in _FIELDS} | {"seconds": checkpoint.seconds}
+    metadata, columns = instance or encode_instance(checkpoint.energy)
+    state = checkpoint.state
+    columns = columns | {name: getattr(state, name) for name in _COLUMNS[type(state)]}
+    metadata = metadata | checkpoint.options | {name: getattr(state, name) for name in _FIELDS[type(state)]}
+    metadata |= {name: getattr(checkpoint, name) for name in ("seconds", "cpu_seconds", "phase_seconds", "status")}
     metadata["best_bound"] = checkpoint.best_bound if checkpoint.best_bound > -math.inf else None
-    metadata["status"] = checkpoint.status
     with sole_writer(as_path(path)), atomic(Path(path)) as partial:
-        write_hdf5(
-            partial, CHECKPOINT, Stored(metadata, columns | {name: basis[name] for name in _COLUMNS}), _USER_BLOCK
-        )
+        write_hdf5(partial, CHECKPOINT, Stored(metadata, columns), _USER_BLOCK)
         with partial.open("r+b") as file:
             digest, _ = side_by_side(
                 [lambda: _digest(file, "saving"), lambda: sync(partial)]
             )  # the disk works meanwhile
-            line = f"{CHECKPOINT} {VERSIONS[CHECKPOINT]} sha256 {digest}\n"
+            line = f"{CHECKPOINT} {version_of(CHECKPOINT, metadata)} sha256 {digest}\n"
             file.seek(0)
             file.write(line.encode())
 
 
+def _is_sound(value: Any, kinds: tuple[type, ...]) -> bool:
+    """A list holds integers, and a dict floats. Nothing is NaN."""
+    if type(value) not in kinds:
+        return False
+    if isinstance(value, list):
+        return all(_is_sound(item, (int,)) for item in value)
+    if isinstance(value, dict):
+        return all(_is_sound(item, (float,)) for item in value.values())
+    return bool(value == value)
+
+
 def _field(metadata: dict[str, Any], name: str, kinds: tuple[type, ...]) -> Any:
     value = metadata.get(name)
-    if (
-        type(value) not in kinds
-        or value != value
-        or (type(value) is list and any(type(item) is not int for item in value))
-    ):
+    if not _is_sound(value, kinds):
         raise InputError(f"the checkpoint's {name} is {value!r}, which cannot be; use an earlier copy")
     return value
+
+
+def _fields(metadata: dict[str, Any], kinds: dict[str, Any]) -> dict[str, Any]:
+    return {name: _field(metadata, name, kinds[name]) for name in kinds}
 
 
 def is_checkpoint(path: Path) -> bool:
@@ -151,17 +198,19 @@ def read_summary(path: Path) -> dict[str, Any]:
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     version = _checked_version(as_path(path))
-    metadata, columns = stored = read_hdf5(Path(path), CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS, "parent_edge", "flow"))
-    flow = None
-    metadata.setdefault("improve", False)
+    kind: type = EarlyState if version == 3 else Snapshot
+    stored = read_hdf5(Path(path), CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS[kind], "parent_edge", "flow"))
+    metadata = {"improve": False, "passes": 0} | stored.metadata
+    columns = stored.columns
+    state = {}
     if version == 1 and {"parent_edge", "flow"} <= columns.keys():
-        flow, nothing = columns["flow"], np.empty(0)
-        columns |= {"parent": columns["parent_edge"], "residual": nothing, "base_flow": nothing}
+        state["flow"] = columns["flow"]
+        columns |= {"parent": columns["parent_edge"], "residual": np.empty(0), "base_flow": np.empty(0)}
         metadata |= {"mirrored": False, "relax": False}
-    if absent := [name for name in _COLUMNS if name not in columns]:
+    if absent := [name for name in _COLUMNS[kind] if name not in columns]:
         raise InputError(f"the checkpoint lacks the column {absent[0]}")
-    options, fields = ({name: _field(metadata, name, kinds[name]) for name in kinds} for kinds in (_OPTIONS, _FIELDS))
-    basis = Snapshot(**{name: columns[name] for name in _COLUMNS}, **fields, flow=flow)
-    bound, seconds = _field(metadata, "best_bound", (int, float, _NONE)), _field(metadata, "seconds", (int, float))
-    status = _field(metadata, "status", (str, _NONE))
-    return Checkpoint(load_energy(stored), basis, options, seconds, -math.inf if bound is None else bound, status)
+    state |= {name: columns[name] for name in _COLUMNS[kind]} | _fields(metadata, _FIELDS[kind])
+    run = _fields(metadata, _RUN_FIELDS)
+    if run["best_bound"] is None:
+        run["best_bound"] = -math.inf
+    return Checkpoint(load_energy(stored), kind(**state), _fields(metadata, _OPTIONS), **run)

@@ -13,7 +13,7 @@ from ..model.arrays import narrowest
 ENERGY, RESULT, CHECKPOINT, LOG, BATCH = (
     f"pivotcut.{kind}" for kind in ("energy", "result", "checkpoint", "log", "batch")
 )
-VERSIONS = {ENERGY: 2, RESULT: 1, CHECKPOINT: 2, LOG: 1, BATCH: 1}  # the newest that this release reads
+VERSIONS = {ENERGY: 2, RESULT: 1, CHECKPOINT: 3, LOG: 2, BATCH: 2}  # the newest that this release reads
 HDF5_MAGIC, ARROW_MAGIC, PARQUET_MAGIC = b"\x89HDF\r\n\x1a\n", b"ARROW1", b"PAR1"
 CHECKPOINT_MAGIC, RESULT_TEXT_START = CHECKPOINT.encode(), b"# status "
 OWN_SOLUTION = b"c each node's id and label; 0 is the source side"  # tells a .sol of ours from a published one
@@ -24,10 +24,17 @@ class Stored(NamedTuple):
     columns: dict[str, Any]  # arrays, or when writing also Lazy ones
 
 
+def version_of(kind: str, metadata: dict[str, Any]) -> int:
+    """The oldest that can hold the content, so that earlier releases read as much as they can."""
+    if kind == ENERGY and "planes" not in metadata:
+        return 1
+    if kind == CHECKPOINT and "working_label" in metadata:  # it has a basis
+        return 2
+    return VERSIONS[kind]
+
+
 def header(kind: str, metadata: dict[str, Any]) -> dict[str, str]:
-    """An energy with edge columns is still version 1, so that earlier releases read it."""
-    version = 1 if kind == ENERGY and "planes" not in metadata else VERSIONS[kind]
-    return {"format": kind, "version": str(version), "metadata": json.dumps(metadata)}
+    return {"format": kind, "version": str(version_of(kind, metadata)), "metadata": json.dumps(metadata)}
 
 
 def header_fields(fields: Any) -> dict[str, str]:

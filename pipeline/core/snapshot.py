@@ -16,14 +16,15 @@ from ...formats.model.arrays import narrowest_for
 from ...formats.model.energy import NO_IDS, Energy
 from ...formats.model.exact import Exact, exact
 from ...formats.model.normal import residual_form
-from ...formats.stored.checkpoint import Snapshot
+from ...formats.stored.checkpoint import EarlyState, Snapshot
 from ...formats.stored.schema import Lazy, narrowed
 from ...kernels.lattice import MAX_PLANES
-from ...kernels.overflow import INT64_MAX, MAX_LOAD
+from ...kernels.overflow import INT32_MAX, INT64_MAX, MAX_LOAD
 from ...kernels.rounding import MIN_EXPONENT
 from ...kernels.simplex import restore as restoring
 from ...kernels.simplex.layouts import FINAL, NONE
 from ...kernels.simplex.level import POPULATION
+from .early_state import resume_diffusion, take_early_state
 from .edges import EdgeMap
 from .problem import Problem, prepare
 from .workspace import COUNTED, Slab, Workspace
@@ -68,16 +69,19 @@ def _levels(workspace: Workspace) -> np.ndarray:
     return np.concatenate([narrowed(block * (block != FINAL)) for block in blocks])
 
 
-def take(workspace: Workspace) -> Snapshot:
-    """Of a workspace at a basis. Its columns may be views of that, which must rest until they are written.
+def take(workspace: Workspace) -> Snapshot | EarlyState:
+    """Of a workspace that can be saved. Its columns may be views of that, which must rest until they are written.
 
     The slabs of arc arrays are stored as one, so they are joined when the run is restored.
     """
-    layout = workspace.layout
     problem = workspace.problem
+    base_flow = problem.form.base_flow.columns() if isinstance(problem.form.base_flow, Exact) else _NOTHING
+    known_flow = problem.known_flow if problem.known_flow < math.inf else None
+    if not workspace.has_basis:
+        return take_early_state(workspace, base_flow, known_flow)
+    layout = workspace.layout
     slabs = workspace.slabs()
     residual, parent, offsets = _lattice_columns(workspace) if layout.degree else _listed_columns(workspace)
-    base = problem.form.base_flow
     return Snapshot(
         labels=workspace.basis_labels(),
         parent=parent,
@@ -85,13 +89,14 @@ def take(workspace: Workspace) -> Snapshot:
         level=_levels(workspace),
         queue=NO_IDS if workspace.thesis else np.concatenate([_queue(slab) for slab in slabs]),
         counts=np.array(workspace.counts(), np.int64),
-        base_flow=base.columns() if isinstance(base, Exact) else _NOTHING,
+        base_flow=base_flow,
         working_label=workspace.working_label,
         offsets=offsets,
         mirrored=layout.mirrored,
         slabs=[slab.net.start for slab in slabs] if len(slabs) > 1 and layout.degree else None,
         rounding=None if layout.rounding.exact else list(layout.rounding[2:]),
-        known_flow=problem.known_flow if problem.known_flow < math.inf else None,
+        known_flow=known_flow,
+        passes=workspace.diffusion_passes,
     )
 
 
@@ -100,19 +105,19 @@ def _require(condition: ArrayLike, fault: str) -> None:
         raise InputError(f"the stored basis is not sound: {fault}")
 
 
+def _check_column(column: np.ndarray, name: str, size: int, low: int, high: int) -> None:
+    _require(column.shape == (size,) and column.dtype.kind in "iu", f"{name} has the wrong shape or type")
+    _require(not size or low <= column.min() <= column.max() <= high, f"{name} is out of range")
+
+
 def _check(snapshot: Snapshot, energy: Energy) -> None:
     nodes, edges, offsets = energy.node_count, energy.edge_count, snapshot.offsets
     parents = (NONE, edges - 1) if offsets is None else (-len(offsets), len(offsets))
-    for name, size, (low, high) in (
-        ("labels", nodes, (0, 1)),
-        ("parent", nodes, parents),
-        ("level", nodes, (0, nodes + 1)),
-        ("queue", snapshot.queue.size, (0, nodes - 1)),
-        ("counts", len(COUNTED), (0, MAX_LOAD // 2)),
-    ):
-        column = getattr(snapshot, name)
-        _require(column.shape == (size,) and column.dtype.kind in "iu", f"{name} has the wrong shape or type")
-        _require(not size or low <= column.min() <= column.max() <= high, f"{name} is out of range")
+    _check_column(snapshot.labels, "labels", nodes, 0, 1)
+    _check_column(snapshot.parent, "parent", nodes, *parents)
+    _check_column(snapshot.level, "level", nodes, 0, nodes + 1)
+    _check_column(snapshot.queue, "queue", snapshot.queue.size, 0, nodes - 1)
+    _require(0 <= snapshot.passes <= INT32_MAX, "passes is out of range")
     stored = snapshot.residual if snapshot.flow is None else snapshot.flow
     kind = "i" if energy.is_integer or snapshot.flow is None else "f"
     shape = (edges,) if offsets is None else (nodes, len(offsets))
@@ -131,7 +136,7 @@ def _check(snapshot: Snapshot, energy: Energy) -> None:
         _require(rounding[0] in exponents and limits_fit, "the rounding is out of range")
 
 
-def _problem(snapshot: Snapshot, energy: Energy) -> Problem:
+def _problem(snapshot: Snapshot | EarlyState, energy: Energy) -> Problem:
     known = math.inf if snapshot.known_flow is None else float(abs(snapshot.known_flow))
     if not (rows := snapshot.base_flow).size:
         return prepare(energy)._replace(known_flow=known)
@@ -222,16 +227,15 @@ def _adopt_levels(edges: EdgeMap, snapshot: Snapshot, slab: Slab) -> bool:
     return True
 
 
-def restore(snapshot: Snapshot, energy: Energy, ties: int, thesis: bool, start_label: int | None) -> Workspace:
+def _restore_basis(snapshot: Snapshot, workspace: Workspace) -> None:
     """The stored labels, flow and forest go through the one start, and then get their levels back.
 
     Levels that break an invariant are dropped, and the first run starts them again. Slabs are always of equal sizes, so
     only their count is used.
     """
-    _check(snapshot, energy)
-    workspace = Workspace.of(_problem(snapshot, energy), ties, thesis, start_label)
-    workspace.earlier_counts = snapshot.counts.tolist()
+    thesis = workspace.thesis
     _build(workspace, snapshot)
+    workspace.diffusion.passes = snapshot.passes
     slabs = len(snapshot.slabs) if snapshot.slabs and workspace.layout.degree else 1
     workspace.start_from_labels(1 if thesis else snapshot.working_label, snapshot.labels, slabs)
     (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(workspace, snapshot)
@@ -240,4 +244,19 @@ def restore(snapshot: Snapshot, energy: Energy, ties: int, thesis: bool, start_l
     workspace.start()
     if not thesis and not all([_adopt_levels(EdgeMap(workspace), snapshot, slab) for slab in workspace.slabs()]):
         workspace.start_from_forest(is_feasible=True)
+
+
+def restore(
+    state: Snapshot | EarlyState, energy: Energy, ties: int, thesis: bool, start_label: int | None
+) -> Workspace:
+    """That of a run which was saved during its build has not begun."""
+    _check_column(state.counts, "counts", len(COUNTED), 0, MAX_LOAD // 2)
+    if isinstance(state, Snapshot):
+        _check(state, energy)
+    workspace = Workspace.of(_problem(state, energy), ties, thesis, start_label)
+    workspace.earlier_counts = state.counts.tolist()
+    if isinstance(state, Snapshot):
+        _restore_basis(state, workspace)
+    elif state.passes:
+        resume_diffusion(state, workspace)
     return workspace
