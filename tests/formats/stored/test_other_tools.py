@@ -7,8 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow.parquet as pq
 import pytest
+from commands import ROOT
 from oracles import random_grid
 from samples import DIMACS
 
@@ -79,11 +81,35 @@ def test_a_table_that_pandas_saved_again_goes_on(cli, form):
     assert form == "csv" or "remarks" in pq.read_schema(name).names
 
 
-def test_a_log_that_pandas_saved_again_is_read_or_named(cli):
-    pivotcut.Solver(random_grid((3, 3))).run(log="log.csv", log_every=1)
-    frame = pd.read_csv("log.csv")
-    frame.to_csv("log.csv", index=False)
-    assert pivotcut.read_log("log.csv")["pivots"].to_pylist() == frame["pivots"].tolist()
-    frame.to_csv("log.csv")
-    with pytest.raises(InputError, match="saved this log again"):
-        pivotcut.read_log("log.csv")
+SAVERS = {
+    "pandas.csv": lambda log, name: log.to_pandas().to_csv(name),
+    "pandas.jsonl": lambda log, name: log.to_pandas().to_json(name, orient="records", lines=True),
+    "pandas.parquet": lambda log, name: log.to_pandas().to_parquet(name),
+    "polars.arrows": lambda log, name: pl.from_arrow(log).write_ipc_stream(name),
+    "polars.arrow": lambda log, name: pl.from_arrow(log).write_ipc(name),
+    "polars.csv": lambda log, name: pl.from_arrow(log).write_csv(name),
+    "polars.parquet": lambda log, name: pl.from_arrow(log).write_parquet(name),
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_a_log_that_was_saved_again_is_read(cli, name):
+    pivotcut.Solver(random_grid((3, 3))).run(log="log.arrows")
+    for log in map(pivotcut.read_log, ("log.arrows", ROOT / "tests/version1/log.arrows")):
+        SAVERS[name](log, name)
+        assert pivotcut.read_log(name).drop_columns("seconds").equals(log.drop_columns("seconds"))
+
+
+def test_a_log_that_polars_saved_again_goes_on_unless_a_column_would_be_lost(cli):
+    solver = pivotcut.Solver(random_grid((5, 5)), start_label=1)
+    solver.run(5, log="log.arrows", log_every=1)
+    frame = pl.read_ipc_stream("log.arrows")
+    frame.with_columns(remark=1).write_ipc_stream("log.arrows")
+    with pytest.raises(InputError, match="not a log that pivotcut wrote"):
+        solver.run(log="log.arrows", log_every=1)
+    frame.write_ipc_stream("log.arrows")
+    pivots = solver.run(log="log.arrows", log_every=1).pivots
+    assert pivotcut.read_log("log.arrows")["pivots"].to_pylist() == list(range(pivots + 1))
+    frame.drop("seconds").write_ipc_stream("log.arrows")
+    with pytest.raises(InputError, match="lacks the column seconds"):
+        pivotcut.read_log("log.arrows")
