@@ -3,6 +3,7 @@
 import contextlib
 import enum
 import io
+import math
 import os
 import shlex
 import signal
@@ -21,7 +22,6 @@ from ..formats.host.progress import reporting, terminal_bar
 if TYPE_CHECKING:
     from ..formats.instances.catalog import Instance
 
-SECONDS_A_FRAME = 0.2
 _PLAIN = string.ascii_letters + string.digits + "./_-"
 
 
@@ -165,19 +165,24 @@ def phase_bars() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def gap_bar(stop: Callable[[], bool]) -> Iterator[Callable[[int, Any], bool]]:
-    """An observer for a solve. Its bar is the share of the first gap between objective and bound that has closed."""
-    with terminal_bar(total=1.0, bar_format="solving: {percentage:3.0f}%|{bar}| {elapsed}{postfix}") as bar:
-        first_gap = due = 0.0
+def gap_bar() -> Iterator[Callable[[dict[str, Any]], None] | None]:
+    """On a terminal, a display for a log's rows. Its bar is the share of the first basis's gap that has closed."""
+    with terminal_bar(
+        total=1.0, desc="build", bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+    ) as bar:
+        first_gap = 0.0
 
-        def observer(pivots: int, bounds: Callable[[], tuple[Any, Any]] | None) -> bool:
-            nonlocal first_gap, due
-            if bar is not None and bounds and time.monotonic() >= due:
-                objective, bound = bounds()
-                gap, due = float(objective - bound), time.monotonic() + SECONDS_A_FRAME
-                first_gap = first_gap or gap
-                bar.n = min(1, max(0, 1 - gap / (first_gap or 1)))
-                bar.set_postfix_str(f"gap {gap:.4g} = {objective:.8g} - {bound:.8g}, {pivots:,} pivots")
-            return not stop()
+        def display(row: dict[str, Any]) -> None:
+            nonlocal first_gap
+            objective, bound = row["objective"], row["lower_bound"]
+            gap = float(objective - bound)
+            bar.set_description_str(row["phase"], refresh=False)
+            if row["phase"] in ("build", "diffusion"):
+                bar.set_postfix_str(f"{row['passes']} passes" if row["passes"] else "")
+                return
+            if not 0 < first_gap < math.inf:
+                first_gap = gap
+            bar.n = min(1, max(0, 1 - gap / first_gap)) if 0 < first_gap < math.inf else 0
+            bar.set_postfix_str(f"gap {gap:.4g} = {objective:.8g} - {bound:.8g}, {row['pivots']:,} pivots")
 
-        yield observer
+        yield None if bar is None else display

@@ -29,7 +29,7 @@ CLASSES_HELP = "Each value among the seeds is a class, which the mask holds. Tak
 def _job(name: str, task: "SegmentTask", checkpoint: Path | None, look_alikes: bool) -> tuple["Job", bool]:
     """Also whether look-alikes count. An unfinished run with them goes on, since they once were the default."""
     from ..formats.stored.checkpoint import read_summary
-    from ..pipeline.jobs.job import SUBMODULAR, Job
+    from ..pipeline.jobs.job import SUBMODULAR, Job, admitted
 
     if checkpoint and checkpoint.exists():
         for alike in dict.fromkeys((look_alikes, True)):
@@ -40,12 +40,12 @@ def _job(name: str, task: "SegmentTask", checkpoint: Path | None, look_alikes: b
                         warn(f"{checkpoint} goes on as a run with --look-alikes; remove it for the seeded object alone")
                     return job, alike
         warn(f"{checkpoint} is no checkpoint of this image, these seeds and these options; it will be replaced")
-    return Job.start(name, task.energy(look_alikes), "level", None), look_alikes
+    return Job.start(name, admitted(task.energy(look_alikes), "level"), "level", None), look_alikes
 
 
 def _cut(job: "Job", settings: "RunSettings") -> "np.ndarray":
-    with StopRequest() as stop, gap_bar(stop) as observer:
-        result = job.run(settings._replace(observer=observer)).result
+    with StopRequest() as stop, gap_bar() as display:
+        result = job.run(settings._replace(stop=stop, display=display)).result
     if result.status == "stopped":
         kept = settings.checkpoint and job.engine.saved
         note("stopped; run the same command to go on" if kept else "stopped; add --checkpoint FILE to keep a run")

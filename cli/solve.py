@@ -32,7 +32,7 @@ def check_outputs(source: Path, output: Path | None, log: Path | None, checkpoin
     if output:
         result_format(output)
     if log:
-        from ..formats.stored.log_files import LOG_SUFFIXES
+        from ..formats.stored.log_rows import LOG_SUFFIXES
 
         by_suffix(log, LOG_SUFFIXES, "a log")
 
@@ -73,14 +73,15 @@ def _print_summary(summary: dict[str, Any], agreed: bool) -> None:
     lines |= {
         key.replace("_", " "): f"{summary[key]} nodes" for key in ("label_0", "label_1", "undecided") if key in summary
     }
-    lines["time"] = f"{summary['seconds']:.3f} s, {summary['pivots']} pivots"
+    decimals = 3 if summary["seconds"] >= 0.1 else 5
+    lines["time"] = f"{summary['seconds']:.{decimals}f} s, {summary['pivots']} pivots"
     print("\n".join(f"{name + ':':<16}{text}" for name, text in lines.items()), flush=True)
 
 
 def _run(job: "Job", settings: "RunSettings", output: Path | None, as_json: bool) -> None:
     with naming(job.name):
-        with StopRequest() as stop, gap_bar(stop) as observer:
-            report = job.run(settings._replace(observer=observer))
+        with StopRequest() as stop, gap_bar() as display:
+            report = job.run(settings._replace(stop=stop, display=display))
         _report(report, output, as_json, settings.checkpoint, job.engine.saved, stop)
 
 
@@ -135,7 +136,7 @@ def solve(
 ) -> None:
     """Find an instance's minimum energy."""
     from ..formats.host.cores import limited_cores
-    from ..pipeline.jobs.job import Job, compacted, mode_of
+    from ..pipeline.jobs.job import Job, admitted, compacted, mode_of
     from ..pipeline.solver.settings import RunSettings
 
     if log_every and not log:
@@ -153,7 +154,7 @@ def solve(
         else:
             if earlier:
                 _warn_of_replacing(earlier)
-            job = Job.start(str(file), compacted(read_with_bar(file).energy), rule.value, threads, mode)
+            job = Job.start(str(file), admitted(read_with_bar(file).energy, rule.value), rule.value, threads, mode)
         _run(job, RunSettings(max_pivots, time_limit, log, log_every, None, checkpoint, every), output, as_json)
 
 
@@ -170,7 +171,7 @@ def resume(
 ) -> None:
     """Go on with a run from its checkpoint, adding to its log."""
     from ..formats.access.atomic import remove_partials
-    from ..formats.stored.log_files import is_log
+    from ..formats.stored.tabular import is_log
     from ..pipeline.jobs.job import Job
     from ..pipeline.solver.settings import RunSettings
 

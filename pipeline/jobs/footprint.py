@@ -1,14 +1,20 @@
 """The one estimate of memory that `info` states, that refuses a run before it starts, and that paces a batch."""
 
+import contextlib
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...formats.host.limits import require_memory, solve_memory
+from ...formats.errors import InputError
+from ...formats.host import limits
+from ...formats.host.limits import format_bytes, solve_memory
 from ...formats.model.energy import Energy
+from ..core.problem import prepare
 from ..core.workspace import Workspace
+from ..reductions.relaxation import doubled
 
 PROCESS_BYTES = 170_000_000  # Python with the libraries of any command, and the blocks in which passes work
+MAX_BYTES_PER_ITEM = 800  # no estimate is higher, for a node or an edge
 
 
 def _column_bytes(energy: Energy) -> int:
@@ -57,6 +63,38 @@ class Footprint(NamedTuple):
             found = found._replace(network=network, verifying=found.verifying + 128 * edges)
         return found
 
-    def require(self, held: int = 0) -> None:
-        """For a process that holds the instance already, and `held` bytes of the network."""
-        require_memory(self.network + self.beside - held, "a run, with its result and its checkpoints,")
+    @classmethod
+    def of_energy(cls, energy: Energy, thesis: bool = False) -> Self:
+        """What `info` states. If the energy is not submodular, it is the figure for its relaxation."""
+        with contextlib.suppress(InputError):
+            return cls.of(Workspace.of(prepare(energy), thesis=thesis))
+        with contextlib.suppress(InputError):
+            if both := doubled(energy):
+                return cls.of(Workspace.of(prepare(both), thesis=thesis), energy)
+        return cls.of_counts(energy.node_count, energy.edge_count, energy.cost0.itemsize)
+
+
+class Budget(NamedTuple):
+    """A limit on the peak of a process that solves."""
+
+    size: int
+    name: str  # as the subject of a sentence
+    remedy: str
+
+    def refusal(self, peak: int) -> str:
+        needed, allowed = format_bytes(peak), format_bytes(self.size)
+        return f"a run needs about {needed} of memory at its peak, and {self.name} is {allowed}; {self.remedy}"
+
+
+def require_room(energy: Energy, rule: str, budget: Budget | None = None) -> None:
+    """Refuse a run that could not finish, for an energy as it was read. Most are too small to need the estimate."""
+    most = MAX_BYTES_PER_ITEM * (energy.node_count + energy.edge_count)
+    if limits.fits_in_memory(most) and (budget is None or PROCESS_BYTES + most <= budget.size):
+        return
+    footprint = Footprint.of_energy(energy, rule == "thesis")
+    if budget and footprint.peak > budget.size:
+        raise InputError(budget.refusal(footprint.peak))
+    if not limits.fits_in_memory(footprint.network + footprint.beside):
+        own = PROCESS_BYTES + _column_bytes(energy)
+        machine = Budget(own + limits.available_memory(), "the most that it can have", "use a larger machine")
+        raise InputError(machine.refusal(footprint.peak))

@@ -1,7 +1,5 @@
 """The one way from an instance or a checkpoint to a report."""
 
-import math
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,12 +10,12 @@ import numpy as np
 from ...formats.errors import InputError, naming
 from ...formats.host.cores import limited_cores
 from ...formats.model.energy import Energy
-from ..reductions.improvement import improved
+from ..reductions.improvement import run_and_improve
 from ..reductions.relaxation import Relaxer
 from ..solver.engine import Engine
 from ..solver.result import proof_of
 from ..solver.settings import RunSettings
-from .footprint import Footprint
+from .footprint import Budget, require_room
 from .report import Report, summarize
 
 SUBMODULAR, RELAX, IMPROVE = "", "relax", "improve"  # what a job makes of its energy, by the option's name
@@ -41,6 +39,12 @@ def compacted(energy: Energy) -> Energy:
     number, costs = energy.pairs.cost01.dtype, shared.costs()
     costs = [column.astype(number) for column in costs]
     return energy.annotated(planes=shared._replace(forward=costs[0], backward=costs[-1])).annotated()
+
+
+def admitted(energy: Energy, rule: str, budget: Budget | None = None) -> Energy:
+    """An energy as it was read, made ready for a job. Raises InputError if there is not the memory to solve it."""
+    require_room(energy, rule, budget)
+    return compacted(energy)
 
 
 def is_same_instance(stored: Energy, energy: Energy) -> bool:
@@ -69,10 +73,9 @@ class Job(NamedTuple):
 
     @classmethod
     def start(cls, name: str, energy: Energy, rule: str, threads: int | None, mode: str = SUBMODULAR) -> Self:
+        """The energy should have been `admitted`."""
         make_engine = partial(Engine.of, rule=rule, threads=threads)
-        job = cls(name, Relaxer(energy, make_engine, mode == IMPROVE) if mode else make_engine(energy))
-        job._require_memory(built=False)
-        return job
+        return cls(name, Relaxer(energy, make_engine, mode == IMPROVE) if mode else make_engine(energy))
 
     @classmethod
     def resume(
@@ -84,12 +87,10 @@ class Job(NamedTuple):
         with naming(checkpoint), limited_cores(threads):
             stored = read_checkpoint(checkpoint)
             stored = stored._replace(energy=vet(stored.energy, stored.options)) if vet else stored
+            require_room(stored.energy, stored.options["rule"])
             make_engine = partial(Engine.restored, stored, threads)
             relax, improve = stored.options["relax"], stored.options["improve"]
-            job = cls(name, Relaxer(stored.energy, make_engine, improve) if relax else make_engine())
-            del stored, make_engine
-            job._require_memory(built=True)
-        return job
+            return cls(name, Relaxer(stored.energy, make_engine, improve) if relax else make_engine())
 
     @classmethod
     def go_on(
@@ -113,22 +114,14 @@ class Job(NamedTuple):
     def engine(self) -> Engine:
         return self.runner.engine if isinstance(self.runner, Relaxer) else self.runner
 
-    def _require_memory(self, built: bool) -> None:
-        workspace = self.engine.workspace
-        Footprint.of(workspace, self.engine.relaxed).require(workspace.layout.size if built else 0)
-
     def run(self, settings: RunSettings) -> Report:
-        runner, deadline = (
-            self.runner,
-            time.perf_counter() + (math.inf if settings.time_limit is None else settings.time_limit),
-        )
+        runner = self.runner
         energy, rule = runner.energy, runner.options.rule
         if isinstance(runner, Engine):
             result = runner.run(settings)
             return Report(summarize(self.name, energy, result, rule), energy, result, proof_of(result))
-        relaxation = runner.run(settings)
         if not runner.options.improve:
+            relaxation = runner.run(settings)
             return Report(summarize(self.name, energy, relaxation, rule), energy, relaxation, runner.proof)
-        with limited_cores(runner.engine.threads):
-            found = improved(energy, relaxation, None, 0, settings.patience(deadline))
+        relaxation, found = run_and_improve(runner, settings)
         return Report(summarize(self.name, energy, found, rule), energy, found, runner.proof, relaxation.labels)

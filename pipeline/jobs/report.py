@@ -1,6 +1,5 @@
 """The facts about an instance and about a result, as the commands and a batch's table report them."""
 
-import contextlib
 import json
 from fractions import Fraction
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formats.errors import InfeasibleError, InputError, NotSubmodularError
+from ...formats.errors import InfeasibleError, NotSubmodularError
 from ...formats.instances.published_optimum import agrees
 from ...formats.model.arrays import narrowest_for
 from ...formats.model.energy import Energy
@@ -16,7 +15,7 @@ from ...formats.stored.schema import Lazy
 from ..core.problem import prepare
 from ..core.workspace import Workspace
 from ..reductions.improvement import Improvement
-from ..reductions.relaxation import UNDECIDED, Relaxation, doubled
+from ..reductions.relaxation import UNDECIDED, Relaxation
 from ..solver.result import Proof, Result
 from .footprint import Footprint
 
@@ -104,16 +103,11 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
     submodular = True
     layout = None
     problem = None
-    footprint = Footprint.of_counts(energy.node_count, energy.edge_count, energy.cost0.itemsize)
     try:
-        workspace = Workspace.of(prepare(energy))
-        footprint, degree = Footprint.of(workspace), workspace.plan().degree
+        degree = Workspace.of(prepare(energy)).plan().degree
         layout = f"lattice of degree {degree}" if degree else "arc arrays"
     except (NotSubmodularError, InfeasibleError) as error:
         submodular, problem = not isinstance(error, NotSubmodularError), str(error)
-        with contextlib.suppress(InputError):  # the figure is then that of --relax
-            if both := doubled(energy):
-                footprint = Footprint.of(Workspace.of(prepare(both)), energy)
     return {
         "file": name,
         "format": format_name,
@@ -127,6 +121,6 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
         "submodular": submodular,
         "problem": problem,
         "layout": layout,
-        "memory_bytes": footprint.peak,
+        "memory_bytes": Footprint.of_energy(energy).peak,
         "expected": energy.expected,
     }

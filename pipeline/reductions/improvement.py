@@ -2,23 +2,23 @@
 
 import math
 import numbers
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats.errors import warn
+from ...formats.host.cores import limited_cores
 from ...formats.model.arrays import Number
 from ...formats.model.energy import Energy, Pairs
 from ...formats.model.normal import summed_pairs
+from ...kernels.compiler import clock
 from ...kernels.overflow import EXACT_IN_FLOAT, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips
 from ..core.problem import require_energy
-from ..solver.api import solve
 from ..solver.engine import Engine
 from ..solver.settings import RunSettings, require_at_least
 from .relaxation import UNDECIDED, Relaxation, Relaxer
@@ -67,22 +67,26 @@ def _finite(energy: Energy) -> Energy:
     return Energy.from_columns(costs[0], costs[1], Pairs(pairs.tail, pairs.head, *costs[2:]))
 
 
-def _descend(own: Energy, labels: np.ndarray, seed: int, patient: Callable[[], bool]) -> tuple[int, bool]:
+def _descend(own: Energy, labels: np.ndarray, seed: int, stop: Callable[[], bool]) -> tuple[int, bool]:
     """Changes the labels in place. Returns the pivots, and whether the descent came to its end."""
     unary, ends = own.unary, np.stack(own.pairs[:2])
     tables = own.pairwise.astype(unary.dtype, copy=False)
     network = tuple(np.empty(size, unary.dtype) for size in (labels.size,) * 2 + (len(tables),) * 2)
-    random = np.random.default_rng(seed)
+    with clock.paused():  # NumPy imports its generators on first use
+        random = np.random.default_rng(seed)
     values: list[Number] = []
     pivots = 0
     while len(values) <= PATIENCE or values[-PATIENCE - 1] - values[-1] > NEXT_TO_NOTHING * (values[0] - values[-1]):
-        if not patient():
+        if stop():
             return pivots, False
         build_flips(unary, ends, tables, labels, random.random(labels.size), network)
-        flips = solve(Energy.from_capacities(network[1], network[0], *ends, *network[2:]), ties=1)
+        move = Energy.from_capacities(network[1], network[0], *ends, *network[2:])
+        flips = Engine.of(move, "level", None, ties=1).run(RunSettings(stop=stop))
+        pivots += flips.pivots
+        if flips.status == "stopped":
+            return pivots, False
         labels ^= flips.labels
         values.append(own.sum_costs(labels))
-        pivots += flips.pivots
     return pivots, True
 
 
@@ -92,11 +96,27 @@ def proves_optimum(energy: Energy, labels: np.ndarray, bound: Number | Fraction,
     return bool(gap < 1 if energy.is_integer else gap <= share * energy.cost_total(labels)[2] < math.inf)
 
 
-def improved(
-    energy: Energy, relaxed: Relaxation, given: np.ndarray | None, seed: int, patient: Callable[[], bool]
+def run_and_improve(
+    relaxer: Relaxer, settings: RunSettings, given: np.ndarray | None = None, seed: int = 0
+) -> tuple[Relaxation, Improvement]:
+    """The limit covers both, and the relaxer's stopwatch takes the descent's time too."""
+    engine = relaxer.engine
+    deadline = engine.deadline(settings.time_limit)
+    relaxed = relaxer.run(settings)
+    due = clock.seconds() + deadline - relaxed.seconds
+
+    def stop() -> bool:
+        return settings.stop() or clock.seconds() >= due
+
+    with limited_cores(engine.threads):
+        found = engine.stopwatch.timed("descent", _improved, relaxer.energy, relaxed, given, seed, stop)
+    return relaxed, replace(found, seconds=engine.stopwatch.seconds)
+
+
+def _improved(
+    energy: Energy, relaxed: Relaxation, given: np.ndarray | None, seed: int, stop: Callable[[], bool]
 ) -> Improvement:
     """The decided labels can replace those of any labelling without raising its energy."""
-    began = time.perf_counter()
     decided = relaxed.labels.ravel()
     pivots = 0
     ended = relaxed.status != "stopped"
@@ -105,7 +125,7 @@ def improved(
     if ended and free.any():
         ranks = np.where(free, 0, 1 - 2 * labels.astype(np.int8))
         own = labels[free]
-        pivots, ended = _descend(restricted(_finite(energy), free, ranks), own, seed, patient)
+        pivots, ended = _descend(restricted(_finite(energy), free, ranks), own, seed, stop)
         labels[free] = own
     labels = min(labels, start, key=energy.sum_costs)  # against rounding
     value, proved = (
@@ -114,12 +134,9 @@ def improved(
     )
     if value == math.inf and ended:
         warn("no labelling with a finite energy was found; try another seed, or start from one")
-    status, seconds = (
-        "optimal" if proved else "improved" if ended else "stopped",
-        relaxed.seconds + time.perf_counter() - began,
-    )
+    status = "optimal" if proved else "improved" if ended else "stopped"
     labels = labels.reshape(relaxed.labels.shape).copy()
-    return Improvement(status, value, min(value, relaxed.lower_bound), labels, relaxed.pivots + pivots, seconds)
+    return Improvement(status, value, min(value, relaxed.lower_bound), labels, relaxed.pivots + pivots, relaxed.seconds)
 
 
 def improve(
@@ -160,9 +177,8 @@ def improve(
     require_energy(energy)
     require_at_least(time_limit, 0, "time_limit")
     require_at_least(-1 if seed is None else seed, 0, "seed", numbers.Integral)
-    deadline = time.perf_counter() + (math.inf if time_limit is None else time_limit)
     if labels is not None:
         energy.evaluate(labels)  # for its checks
     given = None if labels is None else np.asarray(labels).ravel().astype(np.uint8)
-    relaxed = Relaxer(energy, lambda solved: Engine.of(solved, "level", None)).run(RunSettings(time_limit=time_limit))
-    return improved(energy, relaxed, given, seed, lambda: time.perf_counter() < deadline)
+    relaxer = Relaxer(energy, lambda solved: Engine.of(solved, "level", None))
+    return run_and_improve(relaxer, RunSettings(time_limit=time_limit), given, seed)[1]

@@ -5,7 +5,6 @@ of these, and the minimum of that doubled energy is twice the relaxation's. Side
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -26,6 +25,7 @@ from ..core.workspace import Workspace
 from ..solver.engine import Engine
 from ..solver.result import Result, proof_of
 from ..solver.settings import RunSettings
+from ..solver.stopwatch import Stopwatch
 
 UNDECIDED = -1
 
@@ -117,15 +117,16 @@ class Relaxer:
     """Runs on the doubled energy. At a limit the status is "stopped", the bound is valid, and no label is decided."""
 
     def __init__(self, energy: Energy, make_engine: Callable[[Energy], Engine], improve: bool = False) -> None:
-        began = time.perf_counter()
         require_energy(energy)
-        self.energy, self.both = energy, doubled(energy)
-        doubling = time.perf_counter() - began
+        doubling = Stopwatch()
+        self.energy = energy
+        self.both = doubling.timed("build", doubled, energy)
         try:
             self.engine = make_engine(self.both or energy)
         except InfeasibleError as error:
             raise InfeasibleError.at((error.node or 0) // (2 if self.both else 1)) from None
-        self.engine.seconds += doubling
+        if not self.engine.workspace.is_begun:  # for a resumed run, it was a part of the loading
+            self.engine.stopwatch.add(doubling)
         self.engine.relaxed = energy if self.both else None
         self.options = self.engine.options = self.engine.options._replace(relax=True, improve=improve)
 
@@ -142,7 +143,8 @@ class Relaxer:
     def run(self, settings: RunSettings) -> Relaxation:
         energy = self.energy
         result = self.engine.run(settings)
-        ended = time.perf_counter()
+        stopwatch = self.engine.stopwatch
+        stopwatch.start("finish")
         bound = half(result.lower_bound, energy.constant) if self.both else result.lower_bound
         if result.status == "stopped":
             labels = np.full(energy.node_count, UNDECIDED, np.int8)
@@ -152,7 +154,8 @@ class Relaxer:
         value = energy.evaluate(labels) if status == "optimal" else None
         bound, labels = bound if value is None else min(bound, value), labels.reshape(energy.shape or labels.size)
         self.proof = proof_of(result)
-        return Relaxation(status, bound, value, labels, result.pivots, result.seconds + time.perf_counter() - ended)
+        stopwatch.stop()
+        return Relaxation(status, bound, value, labels, result.pivots, stopwatch.seconds)
 
 
 def relax(energy: Energy, rule: str = "level", threads: int | None = None) -> Relaxation:

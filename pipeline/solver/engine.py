@@ -1,19 +1,17 @@
 """One energy through its runs, edits and checkpoints."""
 
 import math
-import time
 import weakref
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from ...formats.errors import BusyError
 from ...formats.host.cores import limited_cores
 from ...formats.model.arrays import Number
 from ...formats.model.energy import Energy
-from ..core import hard
-from ..core.bounds import bounds_of
 from ..core.problem import prepare
-from ..core.workspace import Workspace
+from ..core.workspace import NO_TRACE, Workspace
 from .edits import Edit, edited, merged
 from .ledger import Ledger
 from .optimum import Verdict, judge
@@ -21,6 +19,8 @@ from .owner import Owner
 from .result import Proof, Result, proof_of
 from .run import Run
 from .settings import PathLike, RunSettings, SolverOptions, checked_options
+from .stop import outcome_of_stop
+from .stopwatch import Stopwatch
 from .warm_start import WarmStart, is_local
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Engine:
     relaxed: Energy | None = None  # the energy whose doubling this solves, if it does
     saved = False  # whether the last checkpoint was written
     log_bookmark: Any = None
+    has_logged = False  # whether a log may have rows of this solve
     best_bound: Number = -math.inf
     warm: WarmStart | None = None  # once an edit has been made to this workspace
     current_run: Run | None = None
@@ -44,11 +45,11 @@ class Engine:
     _is_half_edited = False
     _encoded: Any = None  # the instance as a checkpoint holds it
 
-    def __init__(self, workspace: Workspace, options: SolverOptions, threads: int | None, seconds: float = 0.0) -> None:
+    def __init__(self, workspace: Workspace, options: SolverOptions, threads: int | None, stopwatch: Stopwatch) -> None:
         self.workspace = workspace
         self.options = options
         self.threads = threads
-        self.seconds = seconds
+        self.stopwatch = stopwatch
         self.owner = Owner(threads)
         self.hold = self.owner.hold
         self.ledger = Ledger(workspace.problem.energy)
@@ -57,11 +58,12 @@ class Engine:
 
     @classmethod
     def of(cls, energy: Energy, rule: str, threads: int | None, ties: int = 0, start_label: int | None = None) -> Self:
-        began = time.perf_counter()
         options = checked_options(rule, threads, ties, start_label)
+        stopwatch = Stopwatch()
         with limited_cores(threads):
-            workspace = Workspace.of(prepare(energy), options.ties, rule == "thesis", options.start_label)
-        return cls(workspace, options, threads, time.perf_counter() - began)
+            problem = stopwatch.timed("build", prepare, energy)
+            workspace = Workspace.of(problem, options.ties, rule == "thesis", options.start_label)
+        return cls(workspace, options, threads, stopwatch)
 
     @classmethod
     def after(cls, energy: Energy, result: Result) -> Self:
@@ -69,7 +71,7 @@ class Engine:
         proof = proof_of(result)
         if not isinstance(proof.source, Workspace):
             return cls.of(energy, "level", None)
-        engine = cls(proof.source, SolverOptions("level", proof.source.ties, None), None)
+        engine = cls(proof.source, SolverOptions("level", proof.source.ties, None), None, Stopwatch())
         engine._watch(proof)
         return engine
 
@@ -82,9 +84,14 @@ class Engine:
         checked_options(options.rule, threads, options.ties, options.start_label)
         with limited_cores(threads):
             thesis = options.rule == "thesis"
-            workspace = restore(stored.basis, energy or stored.energy, options.ties, thesis, options.start_label)
-        engine = cls(workspace, options, threads, stored.seconds)
+            workspace = restore(stored.state, energy or stored.energy, options.ties, thesis, options.start_label)
+            stopwatch = Stopwatch.restored(stored.seconds, stored.cpu_seconds, stored.phase_seconds)
+            if not workspace.is_begun:
+                # With a limit shorter than the build, runs that each began it anew would never get past it.
+                stopwatch.timed("build", workspace.build)
+        engine = cls(workspace, options, threads, stopwatch)
         engine.best_bound = stored.best_bound
+        engine.has_logged = options.log is not None
         return engine
 
     @property
@@ -95,6 +102,12 @@ class Engine:
     def shown(self, value: Any) -> Any:
         """An objective or a bound as the user knows it."""
         return value if self.relaxed is None else value / 2 + self.relaxed.constant
+
+    def deadline(self, time_limit: float | None) -> float:
+        """On the stopwatch, for a run that begins now. A first run's limit covers the making of the normal form too."""
+        if time_limit is None:
+            return math.inf
+        return time_limit + (self.stopwatch.seconds if self.workspace.is_begun else 0.0)
 
     def _watch(self, proof: Proof) -> None:
         proof.owner = self.owner
@@ -107,14 +120,35 @@ class Engine:
             proof.before_pivots()
         self.on_basis.clear()
 
-    def at_basis(self, single_slab: bool = True, patient: Callable[[], bool] = lambda: True) -> Workspace:
+    def untorn(self, single_slab: bool = False) -> Workspace:
+        """The workspace, begun again if an error has torn it."""
         if self.workspace.is_torn:
             self.release_basis()
             self.warm = None
             self.workspace.reset()
-        if single_slab and self.workspace.slab_count > 1:
-            self.release_basis()
-        self.workspace.reach_basis(single_slab, patient)
+        if single_slab:
+            self.workspace.keep_to_one_slab()
+        return self.workspace
+
+    def take_slice(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, to_save: bool = False) -> bool:
+        """`Workspace.advance_in_phase`, on the stopwatch. All work of runs, saves and `basis` goes through here."""
+        workspace = self.workspace
+        self.release_basis()
+        if self.warm and workspace.is_optimal:
+            self.stopwatch.timed("finish", self.warm.finish_by_revision)
+            if workspace.is_done:
+                return False
+        return self.stopwatch.timed(workspace.phase, workspace.advance_in_phase, max_pivots, trace, to_save)
+
+    def at_basis(self, single_slab: bool = True) -> Workspace:
+        """One that has an active node or is optimal. Unless `single_slab`, each slab may have its own."""
+        while not (self.untorn(single_slab).is_optimal or self.workspace.can_pivot):
+            self.take_slice()
+        return self.workspace
+
+    def ready_to_save(self) -> Workspace:
+        while not self.untorn().can_be_saved:
+            self.take_slice(to_save=True)
         return self.workspace
 
     def replace_workspace(self, workspace: Workspace) -> None:
@@ -138,8 +172,9 @@ class Engine:
             return False
         if self.workspace.is_done and not self.workspace.bound_totals()[1]:
             return False  # with no flow to keep, as before the first seeds of a label, a guess is the better start
-        self.warm = self.warm or WarmStart(self.at_basis())
-        return self.warm.apply(self.ledger)
+        workspace = self.at_basis()
+        self.warm = self.warm or WarmStart(workspace)
+        return self.stopwatch.timed("start", self.warm.apply, self.ledger)
 
     def take_in_edits(self) -> Self:
         was_half_edited = self._is_half_edited
@@ -152,41 +187,34 @@ class Engine:
             proof.before_edit()
         self.proofs.clear()
         self.on_basis.clear()
+        self.stopwatch = Stopwatch()
         if self._upcoming:
             self.replace_workspace(self._upcoming)
             self._upcoming = None
         if was_half_edited or (self.ledger.pending and not self._take_in_warm()):
             self.ledger.take_in()
-            self.replace_workspace(self.workspace.successor(prepare(self.ledger.columns.energy)))
+            problem = self.stopwatch.timed("build", prepare, self.ledger.columns.energy)
+            self.replace_workspace(self.workspace.successor(problem))
         self.best_bound = -math.inf
-        self.seconds = 0.0
+        self.has_logged = False
         self._is_half_edited = False
         return self
 
-    def finish(self) -> None:
-        if self.warm:
-            self.warm.finish()
-        else:
-            self.workspace.finish()
-
     def result(self, verdict: Verdict | None, run: Run) -> Result:
         """Without a verdict, that of a stop."""
-        workspace, energy = self.at_basis(single_slab=False), self.energy
+        workspace = self.workspace
         if verdict:
-            labels = workspace.labels.copy()
+            labels = self.stopwatch.timed("finish", workspace.labels.copy)
             value, bound = verdict.energy, verdict.bound
+            proof = Proof(workspace, run.version, verdict.tolerance)
         else:
-            labels = workspace.basis_labels()
-            value = energy.sum_costs(labels)
-            if value == math.inf:
-                labels = hard.feasible_labels(workspace.problem.normal, labels)
-                value = energy.sum_costs(labels)
-            self.best_bound = bound = min(value, max(bounds_of(workspace)[1], self.best_bound))
-        proof = Proof(workspace, run.version, verdict.tolerance if verdict else None)
+            labels, value, bound, flow = self.stopwatch.timed(workspace.phase, outcome_of_stop, workspace)
+            self.best_bound = bound = min(value, max(bound, self.best_bound))
+            proof = Proof(flow, run.version, None)
         self._watch(proof)
-        self.seconds = time.perf_counter() - run.epoch
-        labels = labels.reshape(energy.shape or labels.shape)
-        return Result("optimal" if verdict else "stopped", value, bound, labels, workspace.pivots, self.seconds, proof)
+        labels = labels.reshape(self.energy.shape or labels.shape)
+        status = "optimal" if verdict else "stopped"
+        return Result(status, value, bound, labels, workspace.pivots, self.stopwatch.seconds, proof)
 
     def run(self, settings: RunSettings) -> Result:
         run = Run(self, settings)
@@ -196,17 +224,21 @@ class Engine:
         finally:
             if self.current_run is run:
                 self.current_run = None
+                self.stopwatch.stop()
 
     def checkpoint(self) -> "Checkpoint":
         """Good until the next pivot or edit."""
         from ...formats.stored.checkpoint import Checkpoint
         from ..core import snapshot
 
-        workspace = self.at_basis(single_slab=False)
+        workspace = self.ready_to_save()
         status = "optimal" if workspace.is_done and judge(workspace).proved else "stopped"
-        seconds = time.perf_counter() - self.current_run.epoch if self.current_run else self.seconds
-        basis, options = snapshot.take(workspace), self.options._asdict()
-        return Checkpoint(self.relaxed or self.energy, basis, options, seconds, self.best_bound, status)
+        energy, stopwatch = self.relaxed or self.energy, self.stopwatch
+        state = snapshot.take(workspace)
+        stored = Checkpoint(energy, state, self.options._asdict(), stopwatch.seconds, self.best_bound, status)
+        if not stopwatch.is_complete:
+            return stored
+        return stored._replace(cpu_seconds=stopwatch.cpu_seconds, phase_seconds=dict(stopwatch.phase_seconds))
 
     def save(self, path: PathLike) -> None:
         from ...formats.stored.checkpoint import encode_instance, write_checkpoint
@@ -223,8 +255,7 @@ class Engine:
         if not self.workspace.is_begun:
             return Engine.of, (self.energy, options.rule, self.threads, options.ties, options.start_label)
         stored = self.checkpoint()
-        basis = stored.basis._replace(residual=stored.basis.residual[:].copy())
-        return Engine.restored, (stored._replace(basis=basis), self.threads)
+        return Engine.restored, (stored._replace(state=stored.state.detached()), self.threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.hold(self._reduced)

@@ -1,19 +1,26 @@
 """Keeping a run's log and its checkpoints while it goes."""
 
 import contextlib
-import time
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from ...formats.access.atomic import sole_writer
 from ...formats.errors import OutputError, warn
-from ..core.workspace import Workspace
 from .result import Result
+from .run_log import RunLog
 from .settings import RunSettings
 
 if TYPE_CHECKING:
     from .engine import Engine
-    from .run_log import RunLog
+
+
+def _new_log(engine: "Engine", settings: RunSettings) -> RunLog:
+    if not (settings.is_logged and settings.log_every):
+        return RunLog(engine, settings)
+    from .pivot_log import PivotLog
+
+    return PivotLog(engine, settings)
 
 
 class Recorder:
@@ -22,67 +29,66 @@ class Recorder:
     `flush` and `finish` call the user's callback, so the workspace must not be held while they run.
     """
 
-    def __init__(self, engine: "Engine", settings: RunSettings, epoch: float) -> None:
+    log: RunLog | None = None
+    failure = ""  # of the last save
+
+    def __init__(self, engine: "Engine", settings: RunSettings) -> None:
         self.engine = engine
         self.settings = settings
-        self.due = time.perf_counter() + settings.checkpoint_every
-        self.log: RunLog | None = None
-        self.failure = ""
         with contextlib.ExitStack() as held:
             if settings.checkpoint is not None:
                 held.enter_context(sole_writer(Path(settings.checkpoint)))
-            if settings.is_logged:
-                from . import run_log
-
-                self.log = run_log.RunLog(
-                    engine.workspace, settings, epoch, engine.best_bound, engine.shown, engine.log_bookmark
-                )
+            if settings.is_logged or settings.display:
+                self.log = _new_log(engine, settings)
+                held.callback(self.log.close)
+                self.log.begin()
             self.held = held.pop_all()
+        self._plan_next_save()
+
+    def _plan_next_save(self) -> None:
+        seconds = math.inf if self.settings.checkpoint is None else self.settings.checkpoint_every
+        self.next_save = self.engine.stopwatch.seconds + seconds
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self.held:
-            if self.log:
-                self.engine.log_bookmark = self.log.close()
+        self.held.close()
 
     def _save(self) -> None:
-        engine = self.engine
+        assert self.settings.checkpoint is not None
         if self.log:
-            engine.best_bound = max(engine.best_bound, self.log.best_bound)
-        if self.settings.checkpoint is not None:
-            if self.log:
-                self.log.sync()  # a checkpoint must never be ahead of its log
-            try:
-                engine.save(self.settings.checkpoint)
-                self.failure = ""
-            except OutputError as error:
-                if str(error) != self.failure:
-                    warn(f"{error}; the run goes on, and any earlier checkpoint there is kept")
-                self.failure = str(error)
-            engine.saved = not self.failure
-            self.due = time.perf_counter() + self.settings.checkpoint_every
+            self.log.sync()  # a checkpoint must never be ahead of its log
+        try:
+            self.engine.save(self.settings.checkpoint)
+            self.failure = ""
+        except OutputError as error:
+            if str(error) != self.failure:
+                warn(f"{error}; the run goes on, and any earlier checkpoint there is kept")
+            self.failure = str(error)
+        self.engine.saved = not self.failure
+        self._plan_next_save()
 
     def flush(self) -> None:
         if self.log:
             self.log.flush()
 
-    def pivot(self, workspace: Workspace, max_pivots: int) -> None:
-        if self.settings.checkpoint is not None and time.perf_counter() >= self.due:
-            self._save()
-        if self.log:
-            self.log.pivot(workspace, max_pivots)
-            self.engine.best_bound = max(self.engine.best_bound, self.log.best_bound)
-        else:
-            workspace.pivot(max_pivots)
+    def take_slice(self, max_pivots: int, to_save: bool) -> bool:
+        """A checkpoint that is due comes first, if the state can be saved. In the build there is nothing to save."""
+        workspace = self.engine.workspace
+        if self.engine.stopwatch.seconds >= self.next_save:
+            if workspace.can_be_saved and workspace.phase != "build":
+                self._save()
+            else:
+                to_save = True
+        return (self.log or self.engine).take_slice(max_pivots, to_save=to_save)
 
     def finish(self, result: Result) -> None:
-        engine = self.engine
         if self.log:
-            optimum = (result.energy, result.lower_bound) if result.status == "optimal" else None
-            self.log.finish(engine.hold(self.log.current_row, engine.workspace, optimum), result)
-        if self.settings.checkpoint is not None and result.status == "optimal" and not self.settings.keep_finished:
+            self.log.finish(self.engine.hold(self.log.last_row, result))
+        if self.settings.checkpoint is None:
+            return
+        if result.status == "optimal" and not self.settings.keep_finished:
             Path(self.settings.checkpoint).unlink(missing_ok=True)
         else:
-            engine.hold(self._save)
+            self.engine.hold(self._save)

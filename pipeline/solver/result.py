@@ -25,7 +25,7 @@ class Proof:
     detached = False  # from the solver's own workspace
     owner: Owner | None = None  # of the solver that may change the workspace and the energy
 
-    def __init__(self, source: Workspace | None, energy: Energy | Version, tolerance: float | None) -> None:
+    def __init__(self, source: Workspace | EdgeFlows | None, energy: Energy | Version, tolerance: float | None) -> None:
         """`source` has the flow; with None, `energy` is solved again for it.
 
         `tolerance` is the gap that an optimum's certificate may have; None at a stop.

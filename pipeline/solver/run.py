@@ -1,14 +1,10 @@
 """One run of an engine: the watcher that gives the loop in `optimum.py` its limits, its log and its checkpoints."""
 
-import math
-import time
 from typing import TYPE_CHECKING
 
 from ...formats.access.paths import absolute
 from ...formats.errors import BusyError
-from ...formats.model.arrays import Number
 from ...kernels.overflow import INT64_MAX
-from ..core.bounds import bounds_of
 from ..core.workspace import Workspace
 from .optimum import minimize
 from .result import Result
@@ -20,19 +16,16 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """It lets go of the workspace between two slices of pivots. The callback runs then, and so may other threads."""
+    """It lets go of the workspace between two slices. The callback runs then, and so may other threads."""
 
     recorder: "Recorder | None" = None
+    has_worked = False  # whether a slice has taken all its budget
+    is_stopping = False  # at the next state that can be saved
 
     def __init__(self, engine: "Engine", settings: RunSettings) -> None:
         self.engine = engine
         self.hold = engine.hold
-        self.began = time.perf_counter()
-        self.settings = settings = settings.checked()
-        self.deadline = self.began + (math.inf if settings.time_limit is None else settings.time_limit)
-
-    def _at_basis(self) -> Workspace:
-        return self.engine.at_basis(self.settings.is_counted, self.settings.patience(self.deadline))
+        self.settings = settings.checked()
 
     def _begin(self) -> None:
         engine, settings = self.engine, self.settings
@@ -40,48 +33,51 @@ class Run:
             raise BusyError("the solver is running already; call run again once that run has ended")
         engine.take_in_edits()
         self.version = engine.ledger.version
-        self.epoch = self.began - engine.seconds  # when the solve would have begun, had it never rested
         engine.current_run = self
         log = None if settings.log is None else str(absolute(settings.log))
         engine.options = engine.options._replace(
             log=log, log_every=settings.log_every, checkpoint_every=settings.checkpoint_every
         )
         allowed = INT64_MAX if settings.max_pivots is None else int(settings.max_pivots)
-        self.last_pivot = min(INT64_MAX, self._at_basis().pivots + allowed)
-
-    def _shown_bounds(self) -> tuple[Number, Number]:
-        objective, bound = bounds_of(self.engine.workspace)
-        return self.engine.shown(objective), self.engine.shown(bound)
+        self.last_pivot = min(INT64_MAX, engine.untorn(settings.is_counted).pivots + allowed)
+        self.deadline = engine.deadline(settings.time_limit)
 
     def _comes_to_an_end(self) -> bool:
-        """Finish an optimal basis, or else look at the limits."""
-        workspace, observer = self._at_basis(), self.settings.observer
-        if workspace.is_optimal:
-            self.engine.finish()
-            return True
-        pivots = workspace.pivots
-        if pivots >= self.last_pivot or (observer and not observer(pivots, self._shown_bounds)):
-            return True
-        return time.perf_counter() >= self.deadline
+        """Whether the cut is done, or the run is to stop here.
 
-    def _pivot(self) -> None:
-        workspace = self._at_basis()
-        self.engine.release_basis()
+        Before its first basis, a run stops only once it has done a full slice of work. So every run gets further, and
+        a small instance always reaches a basis. In the phase of pivots, it stops only at a basis.
+        """
+        engine, settings = self.engine, self.settings
+        workspace = engine.untorn(settings.is_counted)
+        if workspace.is_done:
+            engine.stopwatch.start("finish")  # the verdict is next
+            return True
+        is_due = settings.stop() or engine.stopwatch.seconds >= self.deadline
+        if workspace.can_pivot:
+            return is_due or self.is_stopping or workspace.pivots >= self.last_pivot
+        self.is_stopping |= is_due and self.has_worked
+        if settings.checkpoint is not None:
+            return self.is_stopping and workspace.can_be_saved
+        return self.is_stopping and workspace.phase != "pivot"
+
+    def _take_slice(self) -> None:
+        workspace = self.engine.untorn(self.settings.is_counted)
         max_pivots = self.last_pivot - workspace.pivots
-        if self.recorder:
-            self.recorder.pivot(workspace, max_pivots)
-        else:
-            workspace.pivot(max_pivots)
+        # The callback, or another thread, may have taken the workspace on since the limits were looked at.
+        if not workspace.is_done and (max_pivots or not workspace.can_pivot):
+            self.has_worked |= (self.recorder or self.engine).take_slice(max_pivots, to_save=self.is_stopping)
 
     def advance(self) -> bool:
         if self.hold(self._comes_to_an_end):
             return True
         if self.recorder:
             self.recorder.flush()
-        self.hold(self._pivot)
+        self.hold(self._take_slice)
         return False
 
     def follow(self, workspace: Workspace) -> None:
+        self.engine.stopwatch.stop()
         self.hold(self.engine.replace_workspace, workspace)
 
     def _result(self) -> Result:
@@ -90,20 +86,21 @@ class Run:
 
     def _interrupted(self) -> Result | None:
         """None if the workspace is torn, since the last checkpoint is then better than a new one."""
+        self.engine.stopwatch.stop()
         if self.engine.workspace.is_torn:
             return None
-        self.engine.workspace.stop_diffusion()
+        if self.settings.checkpoint is not None:
+            self.engine.ready_to_save()
         return self.engine.result(None, self)
 
     def to_its_end(self) -> Result:
         self.hold(self._begin)
-        engine, settings = self.engine, self.settings
-        if not settings.is_logged and settings.checkpoint is None:
+        if not self.settings.is_recorded:
             return self._result()
 
         from .recorder import Recorder
 
-        with self.hold(Recorder, engine, settings, self.epoch) as self.recorder:
+        with self.hold(Recorder, self.engine, self.settings) as self.recorder:
             try:
                 result = self._result()
             except KeyboardInterrupt:

@@ -2,20 +2,15 @@
 
 import numbers
 import os
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from ...formats.errors import InputError
-from ...formats.model.arrays import Number
 
 RULES = ("level", "thesis")
 ENDLESS = 2**62
 PathLike = str | os.PathLike[str]
 Row = dict[str, Any]
-Bounds = Callable[[], tuple[Number, Number]]  # the objective and the bound
-# Called between slices with the pivots so far, and with no bounds before the first basis. Returns whether to go on.
-Observer = Callable[[int, Bounds | None], bool]
 
 
 def require_at_least(value: Any, least: float, name: str, kind: type = numbers.Real) -> None:
@@ -54,7 +49,8 @@ class RunSettings(NamedTuple):
     callback: Callable[[Row], object] | None = None
     checkpoint: PathLike | None = None
     checkpoint_every: float = 60
-    observer: Observer | None = None
+    stop: Callable[[], bool] = lambda: False  # asked between slices
+    display: Callable[[Row], object] | None = None  # gets a few rows a second; it must not call the solver
     keep_finished: bool = True  # if not, the checkpoint is removed at the optimum
 
     @property
@@ -62,13 +58,13 @@ class RunSettings(NamedTuple):
         return self.log is not None or self.callback is not None
 
     @property
+    def is_recorded(self) -> bool:
+        return self.is_logged or self.display is not None or self.checkpoint is not None
+
+    @property
     def is_counted(self) -> bool:
         """Whether the run has to be one sequence of pivots."""
         return self.max_pivots is not None or (self.is_logged and self.log_every is not None)
-
-    def patience(self, deadline: float) -> Callable[[], bool]:
-        """Whether the start may still take its time."""
-        return lambda: time.perf_counter() < deadline and (self.observer is None or self.observer(0, None))
 
     def checked(self) -> Self:
         """A limit too large to count is none, and `checkpoint_every=None` saves only at the end."""
