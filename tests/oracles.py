@@ -62,6 +62,16 @@ def seeded_volume(side=24, scale=1):
     return Energy.grid(scale * 10_000 * np.stack((radius < 0.15, radius > 0.7), axis=-1), weights)
 
 
+def needing_refinement():
+    """Its first cut is rounded too coarsely to be proved."""
+    grid = random_grid((4, 4))
+    unary = grid.unary / 7
+    unary[[0, -1]] = [[0, 1e30], [1e30, 0]]
+    tables = grid.pairwise / 7
+    tables[[0, -1]] *= 1e28
+    return Energy(unary, grid.edges, tables)
+
+
 def far_flow(family, nodes):
     """Supply all along one half of a long graph and demand along the other, or a network over time."""
     ids, rng = np.arange(nodes), np.random.default_rng(0)

@@ -21,6 +21,7 @@ from . import (
     scaling,
     segmenting,
     serial,
+    stops,
 )
 
 BENCHMARKS = {
@@ -35,6 +36,7 @@ BENCHMARKS = {
         scaling,
         reading,
         long_runs,
+        stops,
         commands,
         batches,
         images,

@@ -24,6 +24,7 @@ from pivotcut.cli.console import gap_bar
 from pivotcut.pipeline.solver.settings import RunSettings
 
 from .instances import CASES, thesis_grid
+from .stops import blobs
 from .timing import heading, interleaved, ms, require, row, times
 
 KILLS = 30
@@ -44,19 +45,31 @@ def _on_a_terminal() -> Iterator[None]:
         yield
 
 
-def _watched(energy: pivotcut.Energy, log: Path) -> None:
-    with gap_bar(lambda: False) as observer:
-        pivotcut.Solver(energy, threads=1)._engine.run(RunSettings(log=log, observer=observer))
+def _plain(energy: pivotcut.Energy, threads: int | None) -> None:
+    pivotcut.Solver(energy, threads=threads).run()
+
+
+def _watched(energy: pivotcut.Energy, threads: int | None, log: Path) -> None:
+    with gap_bar() as display:
+        pivotcut.Solver(energy, threads=threads)._engine.run(RunSettings(log=log, display=display))
 
 
 def logging(options: Namespace) -> None:
-    """The default log and the progress display, on one thread. Each round runs both twice, to cancel drift."""
+    """A run of about a second with a log and a progress bar, and with neither. Each round has both twice."""
+    cases = {
+        "blobs": (partial(blobs, 190), 1),
+        "blobs-two-threads": (partial(blobs, 230), 2),
+        "blobs-floats": (partial(blobs, 180, floats=True), 1),
+        "thesis": (lambda: pivotcut.Energy.from_capacities(*thesis_grid(2.5, 2000)), 1),
+        "sparse": (lambda: pivotcut.Energy.from_capacities(*CASES["sparse"]()), 1),
+    }
     heading("Case", "Plain, ms", "Median cost", "Its 95% interval")
     with tempfile.TemporaryDirectory() as folder, _on_a_terminal():
-        for name in options.cases or ("thesis-1", "thesis-2.5", "volume6", "sparse"):
-            energy = pivotcut.Energy.from_capacities(*CASES[name]())
-            rivals = {"plain": partial(pivotcut.solve, energy, threads=1)}
-            rivals["watched"] = partial(_watched, energy, Path(folder, "log.arrows"))
+        for name in options.cases or cases:
+            make, threads = cases[name]
+            energy = make()
+            rivals = {"plain": partial(_plain, energy, threads)}
+            rivals["watched"] = partial(_watched, energy, threads, Path(folder, "log.csv"))
             rounds = [interleaved(rivals, 2, () if turn else None)[0] for turn in range(4 * options.repeats + 1)]
             plain, watched = np.transpose([list(seconds.values()) for seconds in rounds])
             costs = watched / plain - 1
@@ -94,7 +107,8 @@ def _kill_and_resume(energy: pivotcut.Energy, flags: list[str], rng: random.Rand
             log = pivotcut.read_log(folder / "log.csv")
             require(last["lower_bound"] == unbroken.lower_bound == log["objective"][-1].as_py(), "the value differs")
             require(np.array_equal(np.load(folder / "labels.npy"), unbroken.labels), "the labels differ")
-            require((np.diff(log["pivots"]) > 0).all(), "the log repeats a row")
+            in_order = (np.diff(log["pivots"]) >= 0).all() and (np.diff(log["seconds"]) > 0).all()
+            require(in_order, "the log repeats a row")
             require(np.max(log["lower_bound"]) <= unbroken.lower_bound, "the log has a false bound")
             most_pivots = max(most_pivots, last["pivots"])
     return in_writes, most_pivots / unbroken.pivots - 1

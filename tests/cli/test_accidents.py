@@ -105,11 +105,11 @@ def test_a_killed_writers_file_is_cleared_and_a_living_ones_is_not(cli):
 
 
 def test_a_step_does_not_read_the_log_again(monkeypatch):
-    solver, read, plain = pivotcut.Solver(ENERGY, start_label=1), [], log_files._WholeBatches.__next__
-    monkeypatch.setattr(log_files._WholeBatches, "__next__", lambda batches: read.append(1) or plain(batches))
+    solver, read, plain = pivotcut.Solver(ENERGY, start_label=1), [], log_files.WholeBatches.__next__
+    monkeypatch.setattr(log_files.WholeBatches, "__next__", lambda batches: read.append(1) or plain(batches))
     for _ in range(100):
         solver.run(1, log="log.arrows")
-    assert pivotcut.read_log("log.arrows")["pivots"].to_pylist() == list(range(101)) and len(read) < 400
+    assert pivotcut.read_log("log.arrows")["pivots"].to_pylist() == [0, 0, 0, *range(1, 101)] and len(read) < 400
 
 
 def test_large_floats_in_a_text_log():

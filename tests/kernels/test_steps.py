@@ -92,7 +92,7 @@ def lose_an_active_node(net, lane):
 def test_a_check_names_the_promise_that_is_broken(any_layout, damage, promise):
     workspace = workspace_of(random_grid((9, 9)), start_label=1)
     workspace.start()
-    workspace.pivot(30)
+    workspace.advance_in_phase(30)
     check_step(workspace._space, workspace.costs, Step.OPEN)
     damage(workspace.network(), workspace.slabs()[0].counters.lane)
     with pytest.raises(AssertionError, match=promise):

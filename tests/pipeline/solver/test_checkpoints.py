@@ -65,16 +65,16 @@ def test_a_forged_basis_is_refused_or_still_leads_to_the_optimum(tmp_path, any_r
         solver.run(rng.integers(8))
         stored = solver._engine.checkpoint()
         for name in ("labels", "parent", "residual", "level", "queue", "counts") * 3:
-            column = getattr(stored.basis, name)[:].astype(np.int64)
+            column = getattr(stored.state, name)[:].astype(np.int64)
             column[rng.random(column.shape) < 0.3] = rng.choice([-1, 0, 0, 1, 1, 2, 3, 5, 2**31, 2**62])
-            forged = stored._replace(basis=stored.basis._replace(**{name: column}))
+            forged = stored._replace(state=stored.state._replace(**{name: column}))
             with contextlib.suppress(InputError):
                 solver.__setstate__(solver._engine.restored(forged))
                 result, accepted = solver.run(10_000), accepted + 1
                 assert (result.status, result.energy) == ("optimal", minimum(energy)[0])
                 assert np.array_equal(result.labels, minimum(energy)[1])
     assert 50 < accepted < 25 * 18
-    write_checkpoint(stored._replace(basis=stored.basis._replace(parent=np.array([99]))), path)
+    write_checkpoint(stored._replace(state=stored.state._replace(parent=np.array([99]))), path)
     with pytest.raises(InputError, match="not sound"):
         Solver.load(path)
 
@@ -160,10 +160,12 @@ def test_a_full_disk_leaves_any_earlier_file(cli, output):
 
 def test_a_run_that_could_not_write_its_result_is_refused_before_it_starts(cli, monkeypatch):
     pivotcut.write(random_grid((90, 90)), "grid.h5", compact=True)
-    needed = cli("info", "grid.h5", "--json").json["memory_bytes"] - footprint.PROCESS_BYTES - 8100 * 16
+    stated = cli("info", "grid.h5", "--json").json["memory_bytes"]
+    needed = stated - footprint.PROCESS_BYTES - 8100 * 16
     monkeypatch.setattr(limits, "fits_in_memory", lambda size: size < needed)
     monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
-    assert cli("solve", "grid.h5", "--log", "log.csv").refused("with its result") and not Path("log.csv").exists()
+    assert cli("solve", "grid.h5", "--log", "log.csv").refused(f"needs about {limits.format_bytes(stated)}")
+    assert not Path("log.csv").exists()
 
 
 def test_each_long_pass_reports_and_can_be_left_without_a_trace(tmp_path, monkeypatch, slice_work):
@@ -178,7 +180,7 @@ def test_each_long_pass_reports_and_can_be_left_without_a_trace(tmp_path, monkey
 
     with progress.reporting(lambda phase, done, total: seen.append(phase)):
         work()
-    assert set(seen) >= {"building", "finding flows", "saving", "loading", "writing", "verifying"}
+    assert set(seen) >= {"finding flows", "saving", "loading", "writing", "verifying"}
     for stop_at in set(seen):
 
         def interrupt(phase, done, total, stop_at=stop_at):

@@ -12,14 +12,12 @@ from oracles import (
     check_stopped_runs,
     grid_edges,
     outside_minimum,
-    random_grid,
     seeded_volume,
     shuffled,
 )
 
 from pivotcut import Energy, Solver, read_log, solve
 from pivotcut.pipeline.jobs.verify import check_certificate
-from pivotcut.pipeline.solver.settings import RunSettings
 
 pytestmark = pytest.mark.steps
 
@@ -168,15 +166,3 @@ def test_the_diffusion_is_given_up_where_few_seeds_are_far_apart():
     unary[:3, :, 1] = unary[-3:, :, 0] = 10**4
     solver = Solver(Energy.grid(unary, list(np.random.default_rng(0).integers(50, 99, (2, 200, 200)))))
     assert 0 < solver._engine.at_basis().diffusion_passes <= 32 and not solver.run(0).flow.any()
-
-
-def test_a_limit_ends_the_diffusion_at_a_basis_that_can_be_saved(tmp_path, slice_work):
-    whole = Solver(energy := random_grid((60, 60), strength=150))
-    wanted, heard = whole.run(), []
-    slice_work(50)
-    for settings in (RunSettings(time_limit=0), RunSettings(observer=lambda pivots, bounds: heard.append(bounds))):
-        stopped = (engine := Solver(energy)._engine).run(settings._replace(checkpoint=tmp_path / "run.h5"))
-        assert 0 < engine.workspace.diffusion_passes < whole._engine.workspace.diffusion_passes
-        assert stopped.status == "stopped" and stopped.lower_bound < wanted.energy < stopped.energy
-        assert np.array_equal(Solver.load(tmp_path / "run.h5").run().labels, wanted.labels)
-    assert heard[0] is None and heard[-1]

@@ -154,9 +154,8 @@ def test_a_long_chain_takes_linear_work(monkeypatch, shuffled, start_label):
     source[order[0]] = sink[order[-1]] = 3
     energy = Energy.from_capacities(source, sink, order[:-1], order[1:], [3] * 69_999, [0] * 69_999)
     slices = []
-    result = Solver(energy, start_label=start_label)._engine.run(
-        RunSettings(observer=lambda *_: slices.append(0) or len(slices) < 10)
-    )
+    engine = Solver(energy, start_label=start_label)._engine
+    result = engine.run(RunSettings(stop=lambda: slices.append(engine.workspace.phase) or slices.count("pivot") >= 10))
     assert (result.status, result.energy) == ("optimal", 3)
 
 

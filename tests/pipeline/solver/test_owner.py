@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from commands import run, threads_fall_to
-from oracles import certified, outside_minimum, random_grid, shuffled
+from oracles import certified, needing_refinement, outside_minimum, random_grid, shuffled
 
 from pivotcut import Energy, InputError, Solver, expand, solve, solve_stack, sweep
 from pivotcut.pipeline.solver.settings import RunSettings
@@ -138,10 +138,10 @@ def test_a_signal_handler_is_refused_while_a_slice_runs(monkeypatch, tmp_path):
             with pytest.raises(InputError, match="signal handler") as refused:
                 call()
             errors.append(refused)
-        pivot(*arguments)
+        return advance(*arguments)
 
-    pivot = solver._engine.workspace.pivot
-    monkeypatch.setattr(solver._engine.workspace, "pivot", in_a_slice)
+    advance = solver._engine.workspace.advance_in_phase
+    monkeypatch.setattr(solver._engine.workspace, "advance_in_phase", in_a_slice)
     assert solver.run().energy == outside_minimum(energy)[0]
     assert len(errors) >= len(calls) and not list(tmp_path.iterdir())
 
@@ -213,10 +213,10 @@ print(result.energy, result.pivots, *codes)
 
 
 def test_a_checkpoint_is_called_optimal_only_once_that_is_proved():
-    engine = Solver(Energy([[0, 5.5], [5, 0], [1e30, -1e30]], [[0, 1], [1, 2]], [[1, 3, 2, 0], [0, 1, 1, 0]]))._engine
-    while not engine.at_basis().is_optimal:
-        engine.workspace.pivot()
-    assert engine.checkpoint().status == "stopped"
+    engine = Solver(needing_refinement())._engine
+    while not engine.workspace.advance():
+        pass
+    assert engine.checkpoint().status == "stopped"  # a refinement step has to follow
     engine.run(RunSettings())
     assert engine.checkpoint().status == "optimal"
 

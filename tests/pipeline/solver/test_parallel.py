@@ -72,8 +72,10 @@ def test_a_stop_on_several_cores_leaves_one_run_that_goes_on(four_cores, slice_w
     slice_work(1)
     energy, threads = make(0), _thread._count()
     running, value = Solver(energy), outside_minimum(energy)[0]
-    observer = lambda pivots, bounds: pivots < 20 and (not bounds or bounds()[1] <= value)  # noqa: E731
-    stopped = running._engine.run(RunSettings(observer=observer))
+    bounds = []
+    watching = RunSettings(stop=lambda: running._engine.workspace.pivots >= 20, display=bounds.append)
+    stopped = running._engine.run(watching)
+    assert max(row["lower_bound"] for row in bounds) <= value
     assert stopped.pivots >= 20 and threads_fall_to(threads)
     assert stopped.lower_bound <= value <= stopped.energy
     slice_work(10_000)
@@ -133,14 +135,15 @@ def test_a_run_saved_on_some_threads_resumes_on_others(
         assert np.array_equal(report.result.labels, wanted.labels)
         rows = read_log(log)
         assert np.max(rows["lower_bound"]) <= wanted.energy <= np.min(rows["objective"]) + 1e-6
-        assert (np.diff(rows["pivots"]) > 0).all() and (np.diff(rows["lower_bound"]) >= 0).all()
+        assert all((np.diff(rows[name]) >= 0).all() for name in ("pivots", "lower_bound"))
+        assert (np.diff(rows["seconds"]) > 0).all()
 
 
 @pytest.mark.parametrize("make", [torus, mesh])
 def test_stopped_slabs_give_a_flow_a_basis_and_a_warm_edit(four_cores, slice_work, make):
     slice_work(50)
     running = Solver(energy := make(0))
-    stopped = running._engine.run(RunSettings(observer=lambda pivots, bounds: not pivots))
+    stopped = running._engine.run(RunSettings(stop=lambda: running._engine.workspace.pivots > 0))
     slabs = running._engine.workspace
     assert (slabs.slab_count, slabs.is_optimal, bounds_of(slabs)[0]) == (4, False, stopped.energy)
     running.update_unary([0], [[0, 999]])
