@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import _moved  # noqa: F401
+from .formats.host import version as _version
 
 if TYPE_CHECKING:
     from .dropins import gco, maxflow, pygco
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from .pipeline.solver.stack import Stack, solve_stack
     from .pipeline.tableau import tableau_simplex
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
 __all__ = ["Basis", "Cut", "Energy", "Improvement", "Labeling", "Relaxation", "Result", "Solver", "Stack", "Sweep"]
 __all__ += ["InfeasibleError", "InputError", "InputWarning", "NotSubmodularError", "gco", "maxflow", "pygco"]
 __all__ += ["batch", "expand", "improve", "min_cut", "relax", "solve", "solve_stack", "sweep", "tableau_simplex"]

@@ -19,7 +19,7 @@ MAX_ERRORS_SHOWN = 20
 def batch(
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, patterns and archives.")],
     output: Annotated[
-        Path, Option("-o", "--output", help="The table: .parquet or .csv. Its finished rows are skipped.")
+        Path, Option("-o", "--output", help="The table: .parquet or .csv. Finished rows of this setting are skipped.")
     ],
     workers: Annotated[int | None, Option(min=1, help="Local worker processes; at most one a core.")] = None,
     scheduler: Annotated[
@@ -35,6 +35,7 @@ def batch(
     relax: options.Relax = False,
     improve: options.Improve = False,
     threads: options.Threads = None,
+    repeats: Annotated[int, Option(min=1, help="Solve each instance so often, for the median time and its range.")] = 1,
     memory: Annotated[
         float | None, Option(min=0, metavar="GB", help="For all local workers; 80% of what is free.")
     ] = None,
@@ -43,7 +44,9 @@ def batch(
     from ..pipeline.batch.listing import Options
     from ..pipeline.batch.schedule import run_batch
 
-    settings = Options(rule.value, relax, time_limit, threads, labels, checkpoints, checkpoint_every or 0, improve)
+    settings = Options(
+        rule.value, relax, time_limit, threads, labels, checkpoints, checkpoint_every or 0, improve, repeats
+    )
     budget = None if memory is None else 1 + int(min(memory, 1e9) * 1e9)
     with StopRequest() as stop:
         report = run_batch([*paths], output, settings, workers, scheduler, budget, stop)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...kernels.compiler import clock
 from ..access.archives import reporting_damage
 from ..errors import InputError
 from ..host.limits import require_memory
@@ -60,6 +61,7 @@ class _Users:
 
 
 @functools.cache
+@clock.paused()
 def _library() -> Any:
     """Exit handlers run last first, so ours is registered after h5py's own."""
     import h5py

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from ...formats.access.archives import split_member
 from ...formats.errors import InputError, naming
-from ...formats.stored.batch_table import BatchTable, Row
+from ...formats.stored.batch_rows import FINISHED, Row
+from ...formats.stored.batch_table import read_batch
 from ...formats.stored.result_files import read_certificate
 from ..jobs.verify import FalseCertificateError, check_certificate
 from .listing import BatchTask, find_tasks
-from .schedule import FINISHED
 from .worker import read_task
 
 
@@ -42,7 +42,7 @@ def _fault(row: Row, task: BatchTask | None) -> str | None:
 def audit(table: Path) -> Iterator[Finding]:
     """Each file is listed once, so an archive is not read again for each of its members."""
     by_file: dict[Path, list[Row]] = {}
-    for row in BatchTable(table).read():
+    for row in read_batch(table):
         if row["labels"] and row["status"] in FINISHED:
             by_file.setdefault(split_member(Path(row["path"]))[0], []).append(row)
         else:

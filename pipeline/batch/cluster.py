@@ -15,10 +15,11 @@ from typing import Any
 from ...formats.errors import InputError, require_extra
 from ...formats.host.limits import format_bytes
 from ...formats.host.progress import note
-from ...formats.stored.batch_table import Row
+from ...formats.stored.batch_rows import Row
+from ..jobs.footprint import Budget
 from .listing import BatchTask, Options
 from .local import CHECKPOINT_GRACE_SECONDS, GRACE_SECONDS
-from .worker import error_row, run_task
+from .worker import error_row, held_to, run_task
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
@@ -28,11 +29,19 @@ BACKLOG = 4
 _REMEDY = "give each worker a --memory-limit of 1.5 times what 'pivotcut info' states, and 300 MB more"
 
 
-def _run_on_worker(work: Callable[[], tuple[BatchTask, Options]], stop_name: str) -> Row:
-    """A task whose client has gone is cancelled, which Dask leaves to the task to notice."""
+def _run_on_worker(work: Callable[[], tuple[BatchTask, Options]], stop_name: str, largest_limit: int) -> Row | Budget:
+    """The task's row; or the budget, if the task's estimate exceeds it.
+
+    A task whose client has gone is cancelled, which Dask leaves to the task to notice.
+    """
     from distributed import Event, get_worker
 
     (task, options), worker = work(), get_worker()
+    if own_limit := worker.memory_manager.memory_limit:
+        budget = Budget(max(own_limit, largest_limit), "a Dask worker's limit", _REMEDY)
+        if task.memory > budget.size:
+            return budget
+        options = replace(options, budget=budget)
     state = worker.state.tasks.get(worker.get_current_task())
     checked_at, stopped = time.monotonic(), False
 
@@ -45,7 +54,7 @@ def _run_on_worker(work: Callable[[], tuple[BatchTask, Options]], stop_name: str
             )
         return stopped
 
-    return run_task(task, replace(options, threads=options.threads or 1), stop)
+    return run_task(task, replace(options, cores=options.threads or 1), stop)
 
 
 class _Workers:
@@ -65,6 +74,13 @@ class _Workers:
     def stalled(self) -> bool:
         """Whether all have long been paused with nothing to do: no task will end and free their memory."""
         return time.monotonic() > self.able_at + PAUSED_SECONDS
+
+    def placing_for(self, task: BatchTask) -> dict[str, Any]:
+        """Arguments for Dask's `submit` that prefer the workers with enough memory, if only some have it."""
+        able = [
+            address for address, worker in self.known.items() if task.memory <= (worker["memory_limit"] or math.inf)
+        ]
+        return {"workers": able, "allow_other_workers": True} if 0 < len(able) < len(self.known) else {}
 
     def _tell_changes(self, workers: dict[str, dict[str, Any]]) -> None:
         for address in self.known.keys() - workers.keys():
@@ -116,12 +132,17 @@ class _Run:
         self.cancelled = set[str]()
 
     def _lacking_memory(self, task: BatchTask, what: str) -> Row:
-        sizes = (
-            f"it needs about {format_bytes(task.memory)}, and a worker's limit is {format_bytes(self.workers.limit)}"
-        )
-        return error_row(
-            task, self.options, f"{task.name}: {what}" + f": {sizes}; {_REMEDY}" * bool(self.workers.limit)
-        )
+        if self.workers.limit:
+            what += f", with a limit of {format_bytes(self.workers.limit)}; {_REMEDY}"
+        return error_row(task, self.options, f"{task.name}: {what}")
+
+    def _weighed_again(self, task: BatchTask, budget: Budget) -> Row | None:
+        """A header often overstates what its instance needs. If this one has, the task is sent again."""
+        task = held_to(budget, task, self.options)
+        if task.error:
+            return error_row(task, self.options, task.error)
+        self.waiting.appendleft(task)
+        return None
 
     def given_up(self) -> list[Row]:
         """The rows of all that is left, once the workers have stalled."""
@@ -139,7 +160,9 @@ class _Run:
             task = self.waiting.popleft()
             # Wrapped, so that Dask does not look inside the task for keys and collections of its own.
             work = partial(tuple, (task, self.options))
-            future = self.client.submit(_run_on_worker, work, self.name, key=f"pivotcut-{uuid.uuid4().hex}")
+            key = f"pivotcut-{uuid.uuid4().hex}"
+            placing = self.workers.placing_for(task)
+            future = self.client.submit(_run_on_worker, work, self.name, self.workers.limit, key=key, **placing)
             self.running[future] = task
             future.add_done_callback(self.done.put)
 
@@ -152,7 +175,8 @@ class _Run:
             return None
         task = self.running.pop(future)
         try:
-            return future.result()
+            reply = future.result()
+            return self._weighed_again(task, reply) if isinstance(reply, Budget) else reply
         except KilledWorker:
             if not self.alone:  # it may only have shared its workers with the task that killed them
                 self.suspects.append(task)

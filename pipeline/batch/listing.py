@@ -26,9 +26,11 @@ from ...formats.instances.bbk import BBK_MAGIC, BQ_MAGIC
 from ...formats.instances.published_optimum import is_solution, optimum_beside, solution_beside, stem_of
 from ...formats.instances.uai import EVIDENCE
 from ...formats.model.arrays import Number
+from ...formats.stored.batch_rows import setting_of
 from ...formats.stored.hdf5 import open_hdf5
 from ...formats.stored.schema import ENERGY, HDF5_MAGIC, VERSIONS, header_fields
-from ..jobs.footprint import PROCESS_BYTES, Footprint
+from ..jobs.footprint import PROCESS_BYTES, Budget, Footprint
+from ..jobs.job import mode_of
 
 CARRIED_BYTES, ALL_CARRIED_BYTES = 1 << 20, 1 << 28  # small members travel with their task, up to these sizes
 
@@ -43,6 +45,17 @@ class Options:
     checkpoints: Path | None = None
     checkpoint_every: float = 60
     improve: bool = False
+    repeats: int = 1
+    cores: int | None = None  # a worker's share of its machine; `threads` is what the user asked for
+    budget: Budget | None = None
+
+    @property
+    def mode(self) -> str:
+        return mode_of(self.relax, self.improve)
+
+    @property
+    def setting(self) -> str:
+        return setting_of(self.rule, self.mode, self.threads, self.repeats)
 
 
 @dataclass(frozen=True)
@@ -64,12 +77,13 @@ class BatchTask:
         return printable(member_name(self.path, self.inside)) + f"::{self.twin + 1}" * bool(self.twin)
 
     def fingerprint(self, options: Options) -> str:
+        """Tables and the names of checkpoints hold it, so it must stay as it is."""
         return _digest(f"{self.stamp} {self.expected} {options.rule} {options.relax}" + " improve" * options.improve)
 
-    def file_stem(self) -> str:
-        """A name that no other instance has, and that every run gives to this one."""
+    def file_stem(self, setting: str = "") -> str:
+        """A name that no other instance or setting has, and that every run gives to this one."""
         own = PurePosixPath(self.inside[-1] if self.inside else self.path.name).name
-        return f"{re.sub(r'[^A-Za-z0-9._-]', '_', stem_of(own))[:80].lstrip('.')}-{_digest(self.key)}"
+        return f"{re.sub(r'[^A-Za-z0-9._-]', '_', stem_of(own))[:80].lstrip('.')}-{_digest(self.key + setting)}"
 
 
 def _digest(text: str) -> str:
@@ -94,7 +108,7 @@ def _hdf5_counts(path: Path) -> tuple[int, ...] | None:
 
 
 def _memory_needed(stream: Stream, size: int) -> int:
-    """From the header's counts if they are at hand, or else from the size. It only orders and paces the work."""
+    """From the header's counts if they are at hand, or else from the size. It orders and paces the work."""
     head, counts = stream.head, None
     if head.startswith(BBK_MAGIC + BQ_MAGIC) and len(head) >= 30:
         counts = struct.unpack_from("<Q8xQ", head, 5 if head.startswith(BBK_MAGIC) else 6)

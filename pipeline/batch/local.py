@@ -16,7 +16,7 @@ import time
 from collections.abc import Callable, Generator
 from typing import Any
 
-from ...formats.stored.batch_table import Row
+from ...formats.stored.batch_rows import Row
 from .listing import BatchTask, Options
 from .worker import error_row, run_task
 

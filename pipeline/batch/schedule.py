@@ -3,7 +3,7 @@
 import contextlib
 import numbers
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,15 +16,17 @@ from ...formats.access.paths import as_path
 from ...formats.errors import InputError, warn
 from ...formats.host.cores import usable_cores
 from ...formats.host.limits import available_memory
-from ...formats.stored.batch_table import BatchTable, Row, as_table
-from ..solver.settings import RULES, PathLike, require_at_least
+from ...formats.stored.batch_rows import Row, as_table
+from ...formats.stored.batch_table import BatchTable
+from ..jobs.footprint import Budget
+from ..solver.settings import ENDLESS, RULES, PathLike, require_at_least
 from .cluster import run_on_cluster
+from .earlier_rows import finished_row
 from .listing import BatchTask, Options, find_tasks
 from .local import run_locally
-from .worker import NO_INSTANCE, error_row
+from .worker import NO_INSTANCE, error_row, held_to
 
 MEMORY_SHARE = 0.8  # of what is free at the start
-FINISHED = ("optimal", "partial", "improved", "mismatch")
 
 
 class BatchReport(NamedTuple):
@@ -37,20 +39,38 @@ class BatchReport(NamedTuple):
 def _checked(options: Options, workers: int | None) -> Options:
     if options.rule not in RULES:
         raise InputError(f"rule must be 'level' or 'thesis', not {options.rule!r}")
-    require_at_least(workers, 1, "workers", numbers.Integral)
+    counts = {"workers": workers, "threads": options.threads, "repeats": options.repeats or 0}
+    for name, count in counts.items():
+        require_at_least(count, 1, name, numbers.Integral)
     require_at_least(options.time_limit, 0, "time_limit")
     labels, checkpoints = (folder and folder.absolute() for folder in (options.labels, options.checkpoints))
     for folder in filter(None, (labels, checkpoints)):
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder / "probe")
-    return replace(options, labels=labels, checkpoints=checkpoints)
+    time_limit = None if options.time_limit is None else float(min(options.time_limit, ENDLESS))
+    return replace(options, labels=labels, checkpoints=checkpoints, time_limit=time_limit)
 
 
-def _is_finished(task: BatchTask, options: Options, row: Row | None) -> bool:
-    if not row or task.error or row["status"] not in FINISHED or row["fingerprint"] != task.fingerprint(options):
-        return False
-    return options.labels is None or (options.labels / f"{task.file_stem()}.h5").exists()
+def _on_this_machine(
+    tasks: list[BatchTask], options: Options, workers: int | None, memory: int | None, stop: Callable[[], bool]
+) -> Generator[Row, None, None]:
+    """A budget that the user gave refuses an instance. The default one only makes it run alone."""
+    if memory is not None:
+        options = replace(options, budget=Budget(memory, "the budget", "raise --memory"))
+        listed, tasks = tasks, []
+        for task in listed:
+            if task.memory > memory and options.budget and not stop():
+                task = held_to(options.budget, task, options)
+            if task.error:
+                yield error_row(task, options, task.error)
+            else:
+                tasks.append(task)
+    cores = usable_cores()
+    workers = max(1, min(workers or cores // (options.threads or 1), cores, len(tasks)))
+    options = replace(options, cores=min(options.threads or cores, cores // workers))
+    if not stop():
+        yield from run_locally(tasks, options, workers, memory or int(MEMORY_SHARE * available_memory()), stop)
 
 
 def run_batch(
@@ -70,7 +90,13 @@ def run_batch(
         tasks = find_tasks(paths, [output], spool, lambda *why: left_out.append(why))
         options = _checked(options, workers)
         stack.enter_context(table)
-        pending = [task for task in tasks if not _is_finished(task, options, table.rows.get(task.key))]
+        finished = {task.key: row for task in tasks if (row := finished_row(table, task, options))}
+        if vague := sum(row["setting"] != options.setting for row in finished.values()):
+            warn(
+                f"{output}: {vague} finished rows are of an earlier release, which did not record --threads; "
+                "they are kept and skipped, so use another table to measure them again"
+            )
+        pending = [task for task in tasks if task.key not in finished]
         runnable, answered = [task for task in pending if not task.error], set()
         for task in pending:
             if task.error:
@@ -78,10 +104,7 @@ def run_batch(
         if scheduler and runnable:
             rows = run_on_cluster(runnable, options, scheduler, stop)
         else:
-            cores = usable_cores()
-            workers = max(1, min(workers or cores // (options.threads or 1), cores, len(runnable)))
-            options = replace(options, threads=min(options.threads or cores, cores // workers))
-            rows = run_locally(runnable, options, workers, memory or int(MEMORY_SHARE * available_memory()), stop)
+            rows = _on_this_machine(runnable, options, workers, memory, stop)
         with contextlib.closing(rows):
             for row in tqdm(rows, total=len(runnable), unit="instance", leave=False, disable=None):
                 answered.add(row["path"])
@@ -89,7 +112,8 @@ def run_batch(
                     table.add(row)
                 else:
                     left_out.append((row["file"], "it is no instance"))
-    asked_for = sorted((table.rows[task.key] for task in tasks if task.key in table.rows), key=lambda row: row["file"])
+    own_rows = (finished.get(task.key) or table.rows.get((task.key, options.setting)) for task in tasks)
+    asked_for = sorted(filter(None, own_rows), key=lambda row: row["file"])
     return BatchReport(asked_for, len(tasks) - len(pending), len(runnable) - len(answered), left_out)
 
 
@@ -105,8 +129,12 @@ def batch(
     rule: str = "level",
     relax: bool = False,
     improve: bool = False,
+    threads: int | None = None,
+    repeats: int = 1,
 ) -> pa.Table:
     """Solve many instances into one table, as `pivotcut batch` does. What the table holds already is skipped.
+
+    The rule, the mode, `threads` and `repeats` are the *setting*. Rows of other settings stay in the table.
 
     Parameters
     ----------
@@ -128,11 +156,15 @@ def batch(
         As for `solve`.
     relax, improve : bool, optional
         Give each instance to the function of that name.
+    threads : int, optional
+        The most cores for one solve. By default the workers share them out.
+    repeats : int, optional
+        Solve each instance so often. `seconds` is then the median.
 
     Returns
     -------
     pyarrow.Table
-        A row for each instance. One that fails has the status "error", and costs no other.
+        This setting's row for each instance. One that fails has the status "error", and costs no other.
 
     Raises
     ------
@@ -149,7 +181,7 @@ def batch(
     for path in given:
         as_path(path)
     folders = [None if folder is None else as_path(folder) for folder in (labels, checkpoints)]
-    options = Options(rule, relax, time_limit, None, folders[0], folders[1], improve=improve)
+    options = Options(rule, relax, time_limit, threads, folders[0], folders[1], improve=improve, repeats=repeats)
     report = run_batch(given, as_path(output), options, workers, scheduler)
     if report.left_out:
         (name, reason), more = report.left_out[0], len(report.left_out) - 1

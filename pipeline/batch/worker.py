@@ -6,29 +6,34 @@ import itertools
 import os
 import re
 import sys
-import time
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from ...formats.access.archives import Member, Stream, members
 from ...formats.errors import InputError, NotAnInstanceError, naming, warnings_to
-from ...formats.host.cores import limited_cores
+from ...formats.host.cores import limited_cores, processor_name, usable_cores
 from ...formats.host.progress import note
+from ...formats.host.version import VERSION
 from ...formats.instances import catalog
 from ...formats.model.energy import Energy
-from ...formats.stored.batch_table import Row
-from ..jobs.job import Job, compacted, mode_of
+from ...formats.stored.batch_rows import Row
+from ...kernels.compiler import clock
+from ..jobs.footprint import Budget, Footprint
+from ..jobs.job import Job, admitted
 from ..jobs.report import Report, exact_text
 from ..solver.settings import RunSettings
 from .listing import BatchTask, Options, printable
+from .repeats import time_columns
 
 NO_INSTANCE = "no instance"  # the status of a file of ours that only looked like one; it gets no row
 
 
 def error_row(task: BatchTask, options: Options, error: str) -> Row:
     identity = {"file": printable(task.name), "path": task.key, "fingerprint": task.fingerprint(options)}
-    return identity | {"status": "error", "rule": options.rule, "error": printable(error)}
+    setting = {"setting": options.setting, "rule": options.rule, "time_limit": options.time_limit}
+    return identity | setting | {"status": "error", "error": printable(error), "version": VERSION}
 
 
 def _peak_memory() -> int | None:
@@ -56,36 +61,85 @@ def read_task(task: BatchTask) -> Energy:
     return energy if task.expected is None else energy.annotated(expected=task.expected)
 
 
-def _solve(task: BatchTask, options: Options, row: Row, stop: Callable[[], bool]) -> Report:
-    began, job = time.perf_counter(), None
-    checkpoint = options.checkpoints and options.checkpoints / f"{task.file_stem()}-{row['fingerprint']}.h5"
+def held_to(budget: Budget, task: BatchTask, options: Options) -> BatchTask:
+    """The task with the estimate that `info` states, or with an error if that exceeds the budget.
+
+    This is for a task whose header suggests too much. The batch's own process reads the instance, since a worker that
+    is short of memory could die of that.
+    """
+    try:
+        with naming(task.name), warnings_to(lambda text: None):
+            peak = Footprint.of_energy(read_task(task), options.rule == "thesis").peak
+            if peak > budget.size:
+                raise InputError(budget.refusal(peak))
+    except InputError as error:
+        return replace(task, error=str(error))
+    return replace(task, memory=peak)
+
+
+def _checkpoint_of(task: BatchTask, options: Options) -> Path | None:
+    """One that an earlier release has left has no setting in its name, and is renamed."""
+    if options.checkpoints is None:
+        return None
+    own, earlier = (
+        options.checkpoints / f"{task.file_stem(setting)}-{task.fingerprint(options)}.h5"
+        for setting in (options.setting, "")
+    )
+    if earlier.exists() and not own.exists():
+        with contextlib.suppress(OSError):
+            earlier.rename(own)
+    return own
+
+
+def _solve(task: BatchTask, options: Options, stop: Callable[[], bool]) -> tuple[Report, Row]:
+    """The report of the last repeat, and the columns of times. A repeat that is stopped is the last.
+
+    Code that has just been loaded runs slowly. So a solve that took less time than its kernels' loading does not count.
+    """
+    began = clock.seconds()
+    name, job = printable(task.name), None
+    checkpoint = _checkpoint_of(task, options)
     if checkpoint and checkpoint.exists():
         with contextlib.suppress(InputError):  # the instance is still at hand, so a damaged checkpoint only costs time
-            job = Job.resume(row["file"], checkpoint)
-    energy = job.runner.energy if job else compacted(read_task(task))
-    row["read_seconds"] = time.perf_counter() - began
-    job = job or Job.start(row["file"], energy, options.rule, None, mode_of(options.relax, options.improve))
-    settings = RunSettings(None, options.time_limit, checkpoint=checkpoint, checkpoint_every=options.checkpoint_every)
-    return job.run(settings._replace(observer=lambda *progress: not stop(), keep_finished=False))
+            job = Job.resume(name, checkpoint)
+    energy = job.runner.energy if job else admitted(read_task(task), options.rule, options.budget)
+    read_seconds = clock.seconds() - began
+    settings = RunSettings(time_limit=options.time_limit, stop=stop)._replace(
+        checkpoint=checkpoint, checkpoint_every=options.checkpoint_every, keep_finished=False
+    )
+    stopwatches = []
+    while True:
+        paused_before = clock.paused_seconds()
+        job = job or Job.start(name, energy, options.rule, None, options.mode)
+        report = job.run(settings)
+        stopwatch = job.engine.stopwatch
+        is_stopped = report.result.status == "stopped"
+        if is_stopped or stopwatch.seconds >= clock.paused_seconds() - paused_before:
+            stopwatches.append(stopwatch)
+        if is_stopped or len(stopwatches) == options.repeats:
+            return report, time_columns(stopwatches) | {"read_seconds": read_seconds}
+        job = None
+        del report  # so that two networks are never held at once
 
 
 def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row:
     """The task's row. Whatever goes wrong costs this row and no other."""
-    row = error_row(task, options, "")
+    row = error_row(task, options, "") | {"processor": processor_name()}
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak memory
     try:
-        with naming(task.name), limited_cores(options.threads), warnings_to(lambda text: note(f"warning: {text}")):
-            summary, energy, result = (report := _solve(task, options, row, stop))[:3]
+        with naming(task.name), limited_cores(options.cores), warnings_to(lambda text: note(f"warning: {text}")):
+            row["threads"] = usable_cores()
+            report, times = _solve(task, options, stop)
             if options.labels:
-                path = options.labels / f"{task.file_stem()}.h5"
+                path = options.labels / f"{task.file_stem(options.setting)}.h5"
                 report.store(path)
                 row["labels"] = printable(str(path))
-        row |= summary | {"error": None}
+        row |= report.summary | times | {"error": None}
         if report.contradicts_expected():
-            row |= {"status": "mismatch", "error": f"the published optimum is {energy.expected}"}
-        if isinstance(result.lower_bound, Fraction):
-            row["lower_bound"] = exact_text(result.lower_bound)
+            row |= {"status": "mismatch", "error": f"the published optimum is {report.energy.expected}"}
+        if isinstance(report.result.lower_bound, Fraction):
+            row["lower_bound"] = exact_text(report.result.lower_bound)
     except InputError as error:
         row["error"] = printable(str(error))
         row["status"] = NO_INSTANCE if isinstance(error, NotAnInstanceError) and error.ours else "error"

@@ -4,13 +4,16 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from commands import ROOT
 from oracles import minimum
 
 import pivotcut
-from pivotcut.formats.stored.batch_table import BatchTable
+from pivotcut.formats.stored.batch_table import BatchTable, read_batch
 from pivotcut.formats.stored.result_files import read_labels
+from pivotcut.pipeline.batch.listing import Options, find_tasks
+from pivotcut.pipeline.solver.stopwatch import Stopwatch
 
 SHAPE, PIVOTS = (3, 4), 7
 
@@ -74,3 +77,29 @@ def test_batch_tables_keep_their_rows(optimum, suffix):
     pivotcut.batch("energy.h5", f"batch.{suffix}")
     with BatchTable(Path(f"batch.{suffix}")) as table:
         assert len(table.rows) == 3 and table.rows.items() >= before.items()
+
+
+def test_a_batch_goes_on_with_its_table_whatever_its_mode_and_its_threads_were(cli):
+    pivotcut.batch("grid.txt", "table.csv", improve=True)
+    pivotcut.batch("energy.h5", "table.csv", time_limit=0, checkpoints="saved")
+    (saved,) = Path("saved").iterdir()
+    (task,) = find_tasks(["energy.h5"], [])
+    solver = pivotcut.Solver.load(saved)
+    solver._engine.stopwatch = Stopwatch.restored(1000.0, None, None)
+    solver.save(f"saved/{task.file_stem()}-{task.fingerprint(Options())}.h5")  # the name that version 1 gave it
+    saved.unlink()
+    pd.read_csv("table.csv")[list(pd.read_csv("batch.csv"))].to_csv("table.csv", index=False)
+
+    ran = cli("batch", "grid.txt", "-o", "table.csv", "--improve", "--threads", 1)
+    assert "1 skipped" in ran.out and "did not record --threads" in ran.err
+    assert cli("batch", "grid.txt", "energy.h5", "-o", "table.csv", "--threads", 1, "--checkpoints", "saved").code == 0
+    resumed, improved, plain = read_batch(Path("table.csv"))
+    assert (resumed["status"], resumed["cpu_seconds"], resumed["seconds"] > 1000) == ("optimal", None, True)
+    assert (improved["setting"], improved["version"]) == ("rule=level improve", None)
+    assert (plain["setting"], plain["version"]) == ("rule=level threads=1", pivotcut.__version__)
+
+
+@pytest.mark.parametrize("name", ["batch.parquet", "batch.csv", "log.arrows", "log.csv", "log.jsonl"])
+def test_tables_and_logs_are_described_and_drawn(cli, name):
+    assert cli("info", name, "--json").json["rows"] == (2 if "batch" in name else PIVOTS + 1)
+    assert cli("info", name).code == cli("plot", name, "-o", "a.png").code == 0

@@ -62,7 +62,7 @@ def test_a_time_limit_stops_a_row_and_its_checkpoint_is_resumed(cli, rule):
     assert cli(*command, "--time-limit", 0).code == 3
     (saved,) = Path("saved").iterdir()
     solver = pivotcut.Solver.load(saved)
-    solver._engine.seconds = 1000  # a mark that only a resumed run can show
+    solver._engine.stopwatch.seconds = 1000  # a mark that only a resumed run can show
     solver.run(30, checkpoint=saved)
     assert cli(*command).code == 0
     assert energies_in("table.parquet") == wanted and not saved.exists()

@@ -18,6 +18,7 @@ from distributed import Client
 from samples import DIMACS
 
 import pivotcut
+from pivotcut.formats.host.limits import format_bytes
 from pivotcut.pipeline.batch import cluster
 
 
@@ -139,3 +140,12 @@ def test_a_dead_batchs_solves_stop(cli, address):
         finish(batch)
         wait_for(lambda: not busy())
         assert pivotcut.Solver.load(next(Path("saved").glob("*.h5"))).run(0).status == "stopped"
+
+
+def test_an_instance_that_no_worker_can_hold_is_refused_with_both_figures_and_kills_none(cli, address):
+    wanted = write_grids("in", [20, 2000])
+    stated = cli("info", "in/1.h5", "--json").json["memory_bytes"]
+    with dask("worker", address, "--nthreads", 1, "--memory-limit", "450MB"):
+        ran = cli("batch", "in", "-o", "table.parquet", "--scheduler", address)
+    assert ran.code == 1 and "was lost" not in ran.err and energies_in("table.parquet") == wanted | {"in/1.h5": None}
+    assert f"needs about {format_bytes(stated)}" in ran.err and "limit is 450 MB" in ran.err
