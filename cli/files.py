@@ -1,14 +1,15 @@
 """The commands that check, convert, describe and make files."""
 
+import collections
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ..formats.errors import InputError, naming
 from ..formats.host.progress import note, say
 from . import options
-from .console import Exit, byte_bar, read_with_bar, require_printed
+from .console import Exit, byte_bar, read_with_bar
 
 
 def _verify_table(table: Path) -> None:
@@ -61,73 +62,41 @@ def verify(
 
 
 def convert(
-    source: Annotated[Path, typer.Argument(help="A file, a folder, or a tar or zip archive.")],
+    sources: Annotated[
+        list[Path], typer.Argument(metavar="SOURCE...", help="Files, folders, and tar or zip archives.")
+    ],
     target: Annotated[Path, typer.Argument(help="A folder, or a file whose suffix picks the format.")],
     to: options.To = None,
     force: options.Force = False,
     compact: Annotated[bool, typer.Option("--compact", help="Store a lattice as planes, with no edge list.")] = False,
 ) -> None:
-    """Convert instances, by default into one HDF5 file each."""
+    """Convert instances, by default into one HDF5 file each. Those that are converted already are skipped."""
     from ..pipeline import convert as conversion
 
     format_name, single = conversion.choose_format(target, to)
-    sources = conversion.sources_of(source, target, lambda *why: note("skipped {}: {}".format(*why)))
-    written = 0
-    failed = 0
-    with byte_bar([path for path, _ in sources], "converting") as progress:
-        for outcome in conversion.convert(
-            sources, conversion.Converter(target, format_name, single, force, progress, compact)
-        ):
-            if outcome.target:
+    if single and len(sources) > 1:
+        raise InputError(f"there are several sources, and {target} is one file; give a folder as the last argument")
+    files = conversion.sources_of(sources, target, lambda *why: note("skipped {}: {}".format(*why)))
+    counts = collections.Counter[str]()
+    with byte_bar([path for path, _ in files], "converting") as progress:
+        converter = conversion.Converter(target, format_name, single, force, progress, compact)
+        for outcome in conversion.convert(files, converter):
+            if outcome.error:
+                note(f"error: {outcome.error}")
+                counts["failed"] += 1
+            elif outcome.was_finished:
+                counts["skipped"] += 1
+            elif outcome.target:
                 say(f"{outcome.source} -> {outcome.target}")
+                counts["converted"] += 1
             else:
-                note(f"error: {outcome.error}" if outcome.error else f"skipped {outcome.source}: it is no instance")
-            written, failed = written + bool(outcome.target), failed + bool(outcome.error)
-    if not written and not failed:
-        raise InputError(f"{source}: it holds no instance; check the path")
-    if written + failed > 1:
-        print(f"converted {written}, failed {failed}")
-    raise typer.Exit(Exit.BAD_INPUT if failed else Exit.DONE)
-
-
-def _aligned(facts: dict[str, Any]) -> list[str]:
-    return [f"{name + ':':<13}{value}" for name, value in facts.items() if value is not None]
-
-
-def _show(lines: list[str]) -> None:
-    for line in lines:
-        say(line)
-    require_printed()
-
-
-def info(file: options.InstanceFile, as_json: options.AsJson = False) -> None:
-    """Describe an instance and the memory that a solve needs, or a checkpoint, or a result."""
-    from ..formats.host.limits import format_bytes
-    from ..pipeline.jobs.report import describe, to_json
-    from ..pipeline.jobs.stored_runs import describe_run
-
-    with naming(file):
-        run = describe_run(file)
-    if run is not None:
-        shown = {name.replace("_", " "): value for name, value in run.items() if name != "file"}
-        return _show([to_json(run)] if as_json else _aligned(shown))
-    energy, format_name = read_with_bar(file)
-    with naming(file):
-        facts = describe(str(file), format_name, energy)
-    lines = {
-        "format": facts["format"],
-        "nodes": facts["nodes"],
-        "edges": facts["edges"],
-        "costs": facts["cost_type"] + f", from {facts['cost_min']} to {facts['cost_max']}" * bool(facts["nodes"]),
-        "constant": facts["constant"],
-        "grid shape": " x ".join(map(str, facts["shape"] or ["not given"])),
-        "submodular": "yes" if facts["submodular"] else "no",
-        "problem": facts["problem"],
-        "layout": facts["layout"],
-        "memory": f"{format_bytes(facts['memory_bytes'])} at the peak of solve, resume or verify",
-        "published": facts["expected"],
-    }
-    _show([to_json(facts)] if as_json else _aligned(lines))
+                note(f"skipped {outcome.source}: it is no instance")
+    if not counts:
+        raise InputError(f"{', '.join(map(str, sources))}: it holds no instance; check the path")
+    if counts.total() > 1 or counts["skipped"]:
+        skipped = f"; {counts['skipped']} skipped as finished" if counts["skipped"] else ""
+        print(f"converted {counts['converted']}, failed {counts['failed']}{skipped}")
+    raise typer.Exit(Exit.BAD_INPUT if counts["failed"] else Exit.DONE)
 
 
 def generate(

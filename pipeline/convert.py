@@ -1,5 +1,6 @@
 """Converting a file, a folder or an archive of instances, one instance in memory at a time."""
 
+import filecmp
 import itertools
 import os
 import re
@@ -9,13 +10,15 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ..formats.access.archives import Progress
-from ..formats.access.atomic import atomic, by_suffix, writing
+from ..formats.access.atomic import atomic, by_suffix, scratch_beside, writing
 from ..formats.access.paths import LeftOut, files_under, real, shortened
-from ..formats.errors import InputError, naming
+from ..formats.errors import InputError, naming, warnings_to
 from ..formats.instances import catalog, published_optimum
 from ..formats.instances.published_optimum import is_solution, optimum_beside, stem_of, uncompressed_name
 from ..formats.model.arrays import Number
 from ..formats.model.energy import Energy
+from ..formats.stored.energy_columns import as_planes
+from .jobs.job import is_same_instance
 
 LONGEST_NAME = 240  # bytes, which leaves room for a number and a suffix
 
@@ -24,6 +27,7 @@ class Outcome(NamedTuple):
     source: str
     target: Path | None = None  # None with no error: it was no instance
     error: str | None = None
+    was_finished: bool = False  # whether the target held this instance already
 
 
 class _Converted(NamedTuple):
@@ -98,32 +102,60 @@ class Converter:
             with atomic(path) as partial:
                 partial.write_text(f"s {optimum!r}\n")
 
+    def _holds(self, target: Path, energy: Energy) -> bool:
+        """Whether a file is what we would write. Ours are read back, since their bytes vary with the libraries."""
+        if self.format_name not in catalog.OWN_FORMATS:
+            with scratch_beside(target) as scratch:
+                catalog.write_as(energy, scratch, self.format_name)
+                return filecmp.cmp(scratch, target, shallow=False)
+        try:
+            stored, format_name = catalog.read_instance(target)
+        except InputError:
+            return False
+        is_compact = self.compact and as_planes(energy) is not None
+        return (
+            (format_name, bool(stored.planes)) == (self.format_name, is_compact)
+            and (stored.shape, stored.terminals) == (energy.shape, energy.terminals)
+            and energy.expected in (None, stored.expected)
+            and is_same_instance(stored, energy)
+        )
+
+    def _require_same(self, energy: Energy, converted: _Converted) -> None:
+        with naming(converted.target), warnings_to(lambda text: None):
+            if not (os.path.isfile(converted.target) and self._holds(converted.target, energy)):
+                raise InputError(f"it exists already, and differs from {converted.source}; add --force to overwrite it")
+
     def _write(self, converted: _Converted, optimum: Number | None) -> Outcome:
         energy = converted.energy if optimum is None else converted.energy.annotated(expected=optimum)
         try:
             with writing(converted.target):
                 converted.target.parent.mkdir(parents=True, exist_ok=True)
-            with naming(converted.source):
-                catalog.write_as(energy, converted.target, self.format_name, self.compact)
+            was_finished = not self.force and os.path.exists(converted.target)
+            if was_finished:
+                self._require_same(energy, converted)
+            else:
+                with naming(converted.source):
+                    catalog.write_as(energy, converted.target, self.format_name, self.compact)
             if energy.expected is not None and self.format_name not in catalog.OWN_FORMATS:
                 self._write_optimum(converted.target, energy.expected)
         except InputError as error:
             return Outcome(converted.source, error=str(error))
-        return Outcome(converted.source, converted.target)
+        return Outcome(converted.source, converted.target, was_finished=was_finished)
 
     def _add_optimum(self, target: Path, optimum: Number) -> None:
         """For a `.sol` that comes long after its instance."""
-        if self.format_name in catalog.OWN_FORMATS:
-            catalog.write_as(catalog.read(target).annotated(expected=optimum), target, self.format_name, self.compact)
-        else:
+        if self.format_name not in catalog.OWN_FORMATS:
             self._write_optimum(target, optimum)
+        elif (stored := catalog.read(target)).expected != optimum:
+            if stored.expected is not None:
+                require_new(target, self.force)
+            catalog.write_as(stored.annotated(expected=optimum), target, self.format_name, self.compact)
 
     def _read(self, entry: catalog.Entry, relative: PurePosixPath) -> _Converted:
         with naming(entry.name):
             _, read_rest = catalog.identify(entry.open(), entry.name)
             target = self._target_of(relative, entry.inside)
             self.taken.add(target)
-            require_new(target, self.force)
             return _Converted(entry.name, entry.key, target, read_rest())
 
     def file(self, path: Path, relative: PurePosixPath | None) -> Iterator[Outcome]:
@@ -161,14 +193,25 @@ class Converter:
         yield from release()
 
 
-def sources_of(source: Path, target: Path, left_out: LeftOut) -> list[tuple[Path, PurePosixPath | None]]:
-    """The files to convert, each with its place in the folder. Earlier outputs inside that folder are left out."""
+def _files_of(source: Path, target: Path, left_out: LeftOut) -> list[tuple[Path, PurePosixPath | None]]:
+    """Earlier outputs inside a folder are left out."""
     if not os.path.isdir(source):
         return [(source, None)]
     apart = not real(source).is_relative_to(outputs := real(target))
     paths = (path for path in files_under(source, left_out) if not is_solution(path.name))
     paths = (path for path in paths if not (apart and real(path).is_relative_to(outputs)))
     return [(path, PurePosixPath(path.relative_to(source).as_posix())) for path in paths]
+
+
+def sources_of(sources: list[Path], target: Path, left_out: LeftOut) -> list[tuple[Path, PurePosixPath | None]]:
+    """The files to convert, each once, with its place in the folder that was given."""
+    places: dict[Path, PurePosixPath | None] = {}
+    for source in sources:
+        for path, relative in _files_of(source, target, left_out):
+            places.setdefault(path, relative)
+    if len(sources) > 1:  # a pattern such as * names the solutions too, which are read with their instances
+        places = {path: relative for path, relative in places.items() if not is_solution(path.name)}
+    return list(places.items())
 
 
 def convert(sources: list[tuple[Path, PurePosixPath | None]], converter: Converter) -> Iterator[Outcome]:

@@ -66,6 +66,16 @@ def _beside(path: Path) -> Iterator[tuple[Path, locks.Held]]:
             return
 
 
+@contextlib.contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """A name on the same disk, for a file that is removed afterwards."""
+    scratch = partial_name(path)
+    try:
+        yield scratch
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
 def require_writable(path: str | os.PathLike[str]) -> None:
     with writing(as_path(path)), _beside(Path(path)):
         pass

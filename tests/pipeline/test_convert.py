@@ -75,3 +75,27 @@ def test_an_energy_that_is_not_submodular_converts_where_it_can(cli):
     assert cli("info", "a.parquet", "--json").json["submodular"] is False
     assert cli("convert", "a.txt", "a.max").refused("not submodular")
     assert files_in(".") == ["a.parquet", "a.txt"]
+
+
+@pytest.mark.parametrize("flags", [(), ("--compact",), ("--to", "parquet"), ("--to", "dimacs"), ("--to", "mps")])
+def test_several_sources_and_the_same_command_again(cli, flags):
+    Path("a.tbz2").write_bytes(archive([("a.max", GRID), ("b.max", DIMACS), ("a.sol", "s 60")], "bz2"))
+    Path("b.tbz2").write_bytes(archive([("a.max", DIMACS.replace("3 30", "3 3"))], "bz2"))
+    command = ("convert", "a.tbz2", "b.tbz2", "a.tbz2", "out", *flags)
+    assert cli(*command).out.endswith("converted 3, failed 0\n")
+    lost = next(Path("out").glob("b.*"))
+    lost.unlink()
+    stamps = {path: path.stat().st_mtime_ns for path in Path("out").iterdir()}
+    assert cli(*command)[:2] == (0, f"a.tbz2::b.max -> {lost}\nconverted 1, failed 0; 2 skipped as finished\n")
+    assert cli("convert", "b.tbz2", "out", *flags).refused("differs from b.tbz2::a.max", "--force")
+    assert {path: path.stat().st_mtime_ns for path in Path("out").iterdir() if path != lost} == stamps
+
+
+def test_a_pattern_without_a_target_overwrites_nothing(cli):
+    for name in "abc":
+        Path(f"{name}.max").write_text(GRID)
+    Path("a.sol").write_text("s 60")
+    assert cli("convert", "a.max", "b.max", "c.max", "--force").refused("give a folder")
+    assert Path("c.max").read_text() == GRID
+    assert cli("convert", "a.max", "a.sol", "b.max", "out").code == 0 and pivotcut.read("out/a.h5").expected == 60
+    assert cli("convert", "a.max", "out", "--compact").refused("differs")
