@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..formats.errors import InputError, InputWarning, visible
 from ..formats.host.limits import LIBRARY_BYTES, format_bytes, free_address_space
 from ..formats.host.progress import note
-from . import batch, files, pictures, segment, solve
+from ..formats.host.version import VERSION
+from . import batch, files, info, pictures, segment, solve
 from .console import Exit, Interrupted, TolerantStream, phase_bars, print_failure, raise_interrupted, stop_signals
 
 app = typer.Typer(
@@ -22,14 +22,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_ON_ONE_INSTANCE = solve.solve, solve.resume, files.verify, files.convert, files.info
+_ON_ONE_INSTANCE = solve.solve, solve.resume, files.verify, files.convert, info.info
 for command in (*_ON_ONE_INSTANCE, batch.batch, files.generate, pictures.plot, segment.segment):
     app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"pivotcut {__version__}")
+        print(f"pivotcut {VERSION}")
         raise typer.Exit
 
 

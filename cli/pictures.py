@@ -1,6 +1,7 @@
 """The `plot` command."""
 
 import math
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +17,8 @@ from .console import read_with_bar
 if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
+
+FILES_HELP = "Logs, or tables of batches, to compare; or one result, small instance or its checkpoint."
 
 
 def _reshaped(labels: "np.ndarray", shape: str) -> "np.ndarray":
@@ -39,8 +42,40 @@ def _basis_figure(file: Path, rule: str, pivots: int | None) -> "Figure":
     return pictures.basis_figure(solver.energy, solver.basis(), title)
 
 
+def _kind_of(file: Path) -> str:
+    from ..formats.access.archives import open_input
+    from ..formats.stored.tabular import is_batch_table, is_log
+
+    with naming(file):
+        if "::" not in str(file) and not os.path.exists(file):
+            open_input(file)  # for its error
+        return "log" if is_log(file) else "table" if is_batch_table(file) else ""
+
+
+def _chart(files: list[Path]) -> "Figure | None":
+    """None for one file that is neither a log nor a table."""
+    from ..formats.stored.batch_table import read_batch
+    from ..formats.stored.log_files import read_log
+    from ..pipeline import charts
+    from ..pipeline.batch.comparison import by_setting
+
+    kinds = [_kind_of(file) for file in files]
+    if kinds == [""]:
+        return None
+    for file, kind in zip(files, kinds, strict=True):
+        if not kind or kind != kinds[0]:
+            found = f"a {kind}, and {files[0]} is not" if kind else "neither a log nor a table"
+            raise InputError(f"{file}: it is {found}; several files must be all logs, or all tables of batches")
+    if kinds[0] == "table":
+        return charts.tables_figure(by_setting({str(file): read_batch(file) for file in files}))
+    if len(files) > 1:
+        return charts.logs_figure({str(file): read_log(file) for file in files})
+    with naming(files[0]):
+        return charts.log_figure(read_log(files[0]))
+
+
 def plot(
-    file: Annotated[Path, typer.Argument(help="A log, a result, or a small instance or its checkpoint.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP)],
     output: Annotated[Path, Option("-o", "--output", help="The picture: .png, .svg, .pdf or .jpg.")],
     shape: Annotated[
         str | None, Option(metavar="HxW", help="The labels' grid, if the result does not hold it.")
@@ -48,18 +83,17 @@ def plot(
     max_pivots: Annotated[int | None, Option(min=0, help="Draw the basis after this many pivots.")] = None,
     rule: options.PivotRule = options.Rule.level,
 ) -> None:
-    """Draw a log, a result's labels, or a small instance's basis."""
+    """Compare logs or the settings of batches; or draw a result's labels, or a small instance's basis."""
     require_extra("plot", "matplotlib")
-    from ..formats.stored.log_files import is_log, read_log
     from ..formats.stored.result_files import read_labels
     from ..pipeline import pictures
 
-    with naming(file):
-        if is_log(file):
-            figure = pictures.log_figure(read_log(file))
-        elif (labels := read_labels(file)) is not None:
-            figure = pictures.labels_figure(_reshaped(labels, shape) if shape else labels)
-        else:
-            figure = _basis_figure(file, rule.value, max_pivots)
+    figure = _chart(list(dict.fromkeys(files)))
+    if figure is None:
+        with naming(files[0]):
+            if (labels := read_labels(files[0])) is not None:
+                figure = pictures.labels_figure(_reshaped(labels, shape) if shape else labels)
+            else:
+                figure = _basis_figure(files[0], rule.value, max_pivots)
     pictures.save_figure(figure, output)
     say(output)

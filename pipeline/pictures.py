@@ -1,10 +1,9 @@
-"""Pictures of a log, of labels and of a basis."""
+"""Pictures of labels and of a basis."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..formats.access.atomic import atomic, by_suffix
 from ..formats.errors import InputError, require_extra
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_BASIS_NODES = 150
-MAX_LOG_POINTS = 20_000
 LABEL_COLORS = {-1: "#999999", 0: "#0072b2", 1: "#e69f00"}  # told apart by colour-blind readers too
 _STATE_FILLS = {NON_BASIC: "white", ZERO_BASIC: "#bbbbbb", UNITARY_BASIC: "black"}
 
@@ -31,26 +29,6 @@ def save_figure(figure: "Figure", path: Path) -> None:
     form = by_suffix(path, {f".{form}": form for form in ("png", "svg", "pdf", "jpg")}, "a picture")
     with atomic(path) as partial:
         figure.savefig(partial, format=form, dpi=110)
-
-
-def log_figure(log: pa.Table) -> "Figure":
-    if not log.num_rows:
-        raise InputError("the log has no whole row yet")
-    rows = log.take(np.unique(np.linspace(0, log.num_rows - 1, MAX_LOG_POINTS).astype(int)))
-    figure = new_figure(10, 4)
-    for axes, name in zip(figure.subplots(1, 2, sharey=True), ("seconds", "pivots"), strict=True):
-        for column, color in (("objective", LABEL_COLORS[1]), ("lower_bound", LABEL_COLORS[0])):
-            values = rows[column].cast(pa.float64(), safe=False)
-            axes.plot(
-                rows[name], values, color=color, marker="." * (rows.num_rows < 60), label=column.replace("_", " ")
-            )
-        axes.set(xlabel=name, ylabel="energy" * (name == "seconds"))
-        axes.locator_params(axis="x", nbins=6)
-        axes.grid(alpha=0.3)
-    axes.legend()
-    last = log[-1:].to_pylist()[0]
-    figure.suptitle(f"{last['status']} after {last['pivots']:,} pivots: objective {last['objective']:,.10g}")
-    return figure
 
 
 def labels_figure(labels: np.ndarray) -> "Figure":

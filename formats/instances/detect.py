@@ -11,6 +11,7 @@ from ..host.limits import MAX_LINE_BYTES
 from ..model.energy import Energy
 from ..stored import hdf5
 from ..stored.energy_columns import ENERGY_COLUMNS, load_energy
+from ..stored.log_rows import JSON_START
 from ..stored.schema import (
     ARROW_MAGIC,
     CHECKPOINT_MAGIC,
@@ -20,6 +21,7 @@ from ..stored.schema import (
     PARQUET_MAGIC,
     RESULT_TEXT_START,
 )
+from ..stored.tabular import BYTE_ORDER_MARK, STREAM_MAGIC
 from . import bbk, uai
 from .dimacs import DimacsReader
 from .ibfs import IbfsReader
@@ -106,6 +108,10 @@ def identify(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:
         return "bbk" if head.startswith(bbk.BBK_MAGIC) else "bq", lambda: bbk.read_bbk(stream, source)
     if head.startswith(RESULT_TEXT_START) or OWN_SOLUTION in head:
         raise NotAnInstanceError("this is a result, where an instance is needed", True)
+    if head.startswith((JSON_START, b"pivots,seconds,", STREAM_MAGIC)) and b"recolorings" in head:
+        raise NotAnInstanceError("this is a log, where an instance is needed; 'pivotcut plot' draws it", True)
+    if head.removeprefix(BYTE_ORDER_MARK).removeprefix(b",").startswith(b"file,nodes,edges,status,"):
+        raise NotAnInstanceError("this is a batch's table, where an instance is needed; try 'pivotcut info'", True)
     try:
         return _text_reader(stream, source)
     except InputError as error:
