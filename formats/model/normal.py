@@ -9,6 +9,7 @@ from ...kernels import sums
 from ...kernels.normal import reparametrize
 from ...kernels.overflow import MAX_ESTIMATE, MAX_LOAD, ROUNDING
 from ..errors import InputError
+from ..host.progress import steps
 from .arrays import Number, frozen
 from .energy import Energy, Pairs
 from .exact import Exact, exact, exact_sum
@@ -76,10 +77,15 @@ def _reparametrized(energy: Energy, tables: tuple[np.ndarray, ...] | np.ndarray,
     cost0, cost1 = energy.cost0.astype(number), energy.cost1.astype(number)
     forward, backward, base_flow = (np.empty(tail.size, number) for _ in range(3))
     a, b, c, d = map(frozen, tables)
-    outputs = cost0, cost1, forward, backward, base_flow
-    shift, moved, violation = reparametrize(sums.zero(energy.is_integer), tail, head, (a, b, c, d), rounding, *outputs)
-    if violation >= 0:
-        return None
+    shift = sums.zero(energy.is_integer)
+    moved = 0.0
+    for part in steps(tail.size, "building"):
+        edges = tail[part], head[part], (a[part], b[part], c[part], d[part])
+        outputs = cost0, cost1, forward[part], backward[part], base_flow[part]
+        shift, moved_here, violation = reparametrize(shift, *edges, rounding, *outputs)
+        if violation >= 0:
+            return None
+        moved += moved_here
     if not math.isfinite(4 * moved):
         raise overflow_error()
     network = Energy.from_columns(
