@@ -85,6 +85,16 @@ def _scale_to_fit(axes: Any, ends: list[float]) -> None:
     axes.set_xlim(left=0)
 
 
+def _scale_gaps(axes: Any, gaps: np.ndarray) -> None:
+    """Logarithmic, with zero in the place of the decade below the least gap that is more than rounding."""
+    gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
+    if gaps.size:
+        highest = math.floor(math.log10(gaps.max()))
+        lowest = math.floor(math.log10(gaps[gaps > 1e-9 * gaps.max()].min()))
+        axes.set_yscale("symlog", linthresh=10.0**lowest)
+        axes.set_yticks([0, *10.0 ** np.arange(lowest, highest + 1)])
+
+
 def logs_figure(logs: dict[str, pa.Table]) -> "Figure":
     """The gap between objective and bound of each log. `logs` are by name."""
     runs = {}
@@ -94,9 +104,6 @@ def logs_figure(logs: dict[str, pa.Table]) -> "Figure":
     figure = new_figure(10, 4.3)
     panels = dict(zip(("seconds", "pivots"), figure.subplots(1, 2, sharey=True), strict=True))
     gaps = {name: (points["objective"] - points["lower_bound"]).clip(0) for name, points in runs.items()}
-    every_gap = np.concatenate(list(gaps.values()))
-    open_gaps = every_gap[np.isfinite(every_gap) & (every_gap > 0)]
-    least = max(open_gaps.min(), 1e-9 * open_gaps.max()) if open_gaps.size else 1
     for column, axes in panels.items():
         for (name, points), (color, marker, dashes) in zip(runs.items(), _styles(), strict=False):
             label = _plain(name) if column == "seconds" else None
@@ -105,9 +112,9 @@ def logs_figure(logs: dict[str, pa.Table]) -> "Figure":
                 points[column], gaps[name], color=color, linestyle=dashes, marker=marked, markersize=4, label=label
             )
         axes.set(xlabel=column)
-        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(least)))
         axes.grid(alpha=0.3)
         _scale_to_fit(axes, [points[column][-1] for points in runs.values()])
+    _scale_gaps(panels["seconds"], np.concatenate(list(gaps.values())))
     panels["seconds"].set(ylabel="objective − lower bound")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -139,7 +146,7 @@ def _draw_times(axes: Any, settings: Settings) -> None:
         stopped = [row for row in own.values() if row["status"] == "stopped"]
         for rows, fill in ((solved, color), (stopped, "none")):
             sizes = [max(1, row["nodes"] + row["edges"]) for row in rows]
-            axes.scatter(sizes, [row["seconds"] for row in rows], 25, facecolor=fill, edgecolor=color, marker=marker)
+            axes.scatter(sizes, [row["seconds"] for row in rows], 25, facecolor=fill, edgecolor=color, marker=marker, alpha=0.7)
             ranges = ([row[end] or row["seconds"] for row in rows] for end in ("seconds_min", "seconds_max"))
             axes.vlines(sizes, *ranges, color=color, linewidth=1)
     if any(row["status"] == "stopped" for own in settings.values() for row in own.values()):

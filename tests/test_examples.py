@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -113,6 +114,15 @@ def test_a_pages_programs_run_and_their_assertions_hold(page):
 def test_a_pages_commands_succeed(cli, page):
     for command in COMMAND.findall(page.read_text()):
         assert cli(*shlex.split(command, comments=True)).code == 0, command
+
+
+def test_the_walk_from_an_archive_to_a_figure(cli):
+    (commands,) = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs/batches.md").read_text(), re.MULTILINE | re.DOTALL)
+    for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in commands.splitlines())):
+        assert (cli(*arguments).code if program == "pivotcut" else subprocess.call([program, *arguments])) == 0
+    level, thesis = cli("info", "rules.parquet", "--json").json["settings"]
+    assert level["statuses"] == thesis["statuses"] == {"optimal": 12} and level["pivots"] < thesis["pivots"]
+    assert Image.open("rules.png").size == Image.open(ROOT / "docs/pictures/rules.png").size
 
 
 def test_links_lead_to_files_and_headings():

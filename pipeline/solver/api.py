@@ -90,11 +90,11 @@ class Solver:
         max_pivots : int, optional
             Of this call.
         time_limit : float, optional
-            Seconds.
+            Seconds of this call's solving, as `Result.seconds` counts them.
         log : path, optional
             A .arrows, .csv or .jsonl file.
         log_every : int, optional
-            A row for each so many pivots; by default a few a second.
+            A row for each so many pivots; by default one for each phase, and a few a second.
         callback : callable, optional
             Gets each of the log's rows as a dict.
         checkpoint : path, optional

@@ -13,7 +13,7 @@ HANDOVER_SECONDS = 0.001
 
 
 class Owner:
-    """A workspace is at rest, or held by one call. A run lets go of it between two slices of pivots."""
+    """A workspace is at rest, or held by one call. A run lets go of it between two slices."""
 
     def __init__(self, threads: int | None) -> None:
         self._threads = threads  # the most cores that a call may use

@@ -91,7 +91,8 @@ class Result:
         In the grid's shape, if there is one.
     pivots : int
     seconds : float
-        Both since the start of the solve, or since the last edit.
+        Both since the start of the solve, or since the last edit. The time leaves out imports, the compiling and
+        loading of kernels, logs, callbacks and checkpoints.
     """
 
     status: str
