@@ -18,8 +18,10 @@ from ...kernels.compiler import clock
 from ...kernels.overflow import EXACT_IN_FLOAT, stand_in_for_infinity
 from ...kernels.pricing import TOLERANCE
 from ...kernels.reductions.flips import build_flips
-from ..core.problem import require_energy
+from ..core.problem import prepare, require_energy
+from ..core.workspace import Workspace
 from ..solver.engine import Engine
+from ..solver.optimum import Stoppable, minimize
 from ..solver.settings import RunSettings, require_at_least
 from .relaxation import UNDECIDED, Relaxation, Relaxer
 from .restriction import restricted
@@ -81,11 +83,13 @@ def _descend(own: Energy, labels: np.ndarray, seed: int, stop: Callable[[], bool
             return pivots, False
         build_flips(unary, ends, tables, labels, random.random(labels.size), network)
         move = Energy.from_capacities(network[1], network[0], *ends, *network[2:])
-        flips = Engine.of(move, "level", None, ties=1).run(RunSettings(stop=stop))
+        flips = Workspace.of(prepare(move), ties=1)
+        flips, verdict = minimize(flips, Stoppable(flips, stop))
         pivots += flips.pivots
-        if flips.status == "stopped":
+        if verdict is None:
             return pivots, False
         labels ^= flips.labels
+        del flips  # so that the next cut gets its memory
         values.append(own.sum_costs(labels))
     return pivots, True
 

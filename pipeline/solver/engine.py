@@ -116,9 +116,10 @@ class Engine:
 
     def release_basis(self) -> None:
         """Before the basis changes, let the results that still look at it keep what they need."""
-        for proof in list(self.on_basis):
-            proof.before_pivots()
-        self.on_basis.clear()
+        if self.on_basis:
+            for proof in list(self.on_basis):
+                proof.before_pivots()
+            self.on_basis.clear()
 
     def untorn(self, single_slab: bool = False) -> Workspace:
         """The workspace, begun again if an error has torn it."""

@@ -4,6 +4,7 @@ The cut judges the normal form that it was given. If that is not the energy itse
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ...formats.model.arrays import Number
@@ -35,6 +36,20 @@ class Watcher(Protocol):
 
     def follow(self, workspace: Workspace) -> None:
         """Go on in the workspace of a refinement step."""
+
+
+class Stoppable:
+    """The least watcher: it only asks, between slices, whether to stop."""
+
+    def __init__(self, workspace: Workspace, stop: Callable[[], bool]) -> None:
+        self.workspace = workspace
+        self.stop = stop
+
+    def advance(self) -> bool:
+        return self.workspace.advance() or self.stop()
+
+    def follow(self, workspace: Workspace) -> None:
+        self.workspace = workspace
 
 
 def _priced_again(workspace: Workspace) -> Verdict:

@@ -1,5 +1,6 @@
 """One call at a time in a solver's workspace."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from ...formats.host.cores import limited_cores
 
 T = TypeVar("T")
 HANDOVER_SECONDS = 0.001
+ANY_CORES = contextlib.nullcontext()  # a run is held for each slice, and this costs far less than a limit
 
 
 class Owner:
@@ -30,7 +32,7 @@ class Owner:
             time.sleep(HANDOVER_SECONDS)  # locks are not fair, and a run would take this one again at once
         try:
             self._callers += 1
-            with limited_cores(self._threads), self._lock:
+            with limited_cores(self._threads) if self._threads else ANY_CORES, self._lock:
                 if self._is_held:
                     raise BusyError(
                         "the solver is in the middle of a call, which a signal handler has interrupted; let the "

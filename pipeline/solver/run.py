@@ -19,6 +19,7 @@ class Run:
     """It lets go of the workspace between two slices. The callback runs then, and so may other threads."""
 
     recorder: "Recorder | None" = None
+    last_pivot: int | None = None
     has_worked = False  # whether a slice has taken all its budget
     is_stopping = False  # at the next state that can be saved
 
@@ -38,9 +39,13 @@ class Run:
         engine.options = engine.options._replace(
             log=log, log_every=settings.log_every, checkpoint_every=settings.checkpoint_every
         )
-        allowed = INT64_MAX if settings.max_pivots is None else int(settings.max_pivots)
-        self.last_pivot = min(INT64_MAX, engine.untorn(settings.is_counted).pivots + allowed)
+        workspace = engine.untorn(settings.is_counted)
+        if settings.max_pivots is not None:
+            self.last_pivot = min(INT64_MAX, workspace.pivots + int(settings.max_pivots))
         self.deadline = engine.deadline(settings.time_limit)
+
+    def _pivots_left(self) -> int:
+        return INT64_MAX if self.last_pivot is None else self.last_pivot - self.engine.workspace.pivots
 
     def _comes_to_an_end(self) -> bool:
         """Whether the cut is done, or the run is to stop here.
@@ -55,7 +60,7 @@ class Run:
             return True
         is_due = settings.stop() or engine.stopwatch.seconds >= self.deadline
         if workspace.can_pivot:
-            return is_due or self.is_stopping or workspace.pivots >= self.last_pivot
+            return is_due or self.is_stopping or self._pivots_left() == 0
         self.is_stopping |= is_due and self.has_worked
         if settings.checkpoint is not None:
             return self.is_stopping and workspace.can_be_saved
@@ -63,7 +68,7 @@ class Run:
 
     def _take_slice(self) -> None:
         workspace = self.engine.untorn(self.settings.is_counted)
-        max_pivots = self.last_pivot - workspace.pivots
+        max_pivots = self._pivots_left()
         # The callback, or another thread, may have taken the workspace on since the limits were looked at.
         if not workspace.is_done and (max_pivots or not workspace.can_pivot):
             self.has_worked |= (self.recorder or self.engine).take_slice(max_pivots, to_save=self.is_stopping)
