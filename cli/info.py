@@ -65,6 +65,7 @@ def _show_table(file: Path, as_json: bool) -> None:
 def info(
     file: Annotated[Path, typer.Argument(help="An instance, a checkpoint, a result, a log or a batch's table.")],
     as_json: options.AsJson = False,
+    rule: Annotated[options.Rule, typer.Option(help="The pivot rule whose memory is stated.")] = options.Rule.level,
 ) -> None:
     """Describe an instance and the memory that a solve needs, or how far a run got, or each setting of a batch."""
     from ..formats.host.limits import format_bytes
@@ -83,7 +84,7 @@ def info(
         return _show([to_json(run)] if as_json else _aligned(shown))
     energy, format_name = read_with_bar(file)
     with naming(file):
-        facts = describe(str(file), format_name, energy)
+        facts = describe(str(file), format_name, energy, rule == options.Rule.thesis)
     lines = {
         "format": facts["format"],
         "nodes": facts["nodes"],

@@ -146,7 +146,9 @@ def _draw_times(axes: Any, settings: Settings) -> None:
         stopped = [row for row in own.values() if row["status"] == "stopped"]
         for rows, fill in ((solved, color), (stopped, "none")):
             sizes = [max(1, row["nodes"] + row["edges"]) for row in rows]
-            axes.scatter(sizes, [row["seconds"] for row in rows], 25, facecolor=fill, edgecolor=color, marker=marker, alpha=0.7)
+            axes.scatter(
+                sizes, [row["seconds"] for row in rows], 25, facecolor=fill, edgecolor=color, marker=marker, alpha=0.7
+            )
             ranges = ([row[end] or row["seconds"] for row in rows] for end in ("seconds_min", "seconds_max"))
             axes.vlines(sizes, *ranges, color=color, linewidth=1)
     if any(row["status"] == "stopped" for own in settings.values() for row in own.values()):

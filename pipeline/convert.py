@@ -116,7 +116,6 @@ class Converter:
         return (
             (format_name, bool(stored.planes)) == (self.format_name, is_compact)
             and (stored.shape, stored.terminals) == (energy.shape, energy.terminals)
-            and energy.expected in (None, stored.expected)
             and is_same_instance(stored, energy)
         )
 
@@ -136,14 +135,14 @@ class Converter:
             else:
                 with naming(converted.source):
                     catalog.write_as(energy, converted.target, self.format_name, self.compact)
-            if energy.expected is not None and self.format_name not in catalog.OWN_FORMATS:
-                self._write_optimum(converted.target, energy.expected)
+            if energy.expected is not None and (was_finished or self.format_name not in catalog.OWN_FORMATS):
+                self._add_optimum(converted.target, energy.expected)
         except InputError as error:
             return Outcome(converted.source, error=str(error))
         return Outcome(converted.source, converted.target, was_finished=was_finished)
 
     def _add_optimum(self, target: Path, optimum: Number) -> None:
-        """For a `.sol` that comes long after its instance."""
+        """To a target that is written already. Another optimum there is replaced only by force."""
         if self.format_name not in catalog.OWN_FORMATS:
             self._write_optimum(target, optimum)
         elif (stored := catalog.read(target)).expected != optimum:

@@ -63,7 +63,7 @@ class _Helper(Generic[T]):
         self.job = job
         self.errors = errors  # of all jobs
         self.halt = halt
-        self.lag = clock.own.lag
+        self.lag = clock.this_thread.lag
         self.thread: list[int] = []  # its id, once it has been started
         self.has_ended = False
         self.running = _thread.allocate_lock()
@@ -75,7 +75,7 @@ class _Helper(Generic[T]):
 
     def _work(self) -> None:
         try:
-            clock.own.lag = self.lag
+            clock.this_thread.lag = self.lag
             with progress.reporting(self._heed_errors):
                 self.result = _on_one_core(self.job)
         except BaseException as error:

@@ -147,7 +147,7 @@ def _names_and_rows(path: Path) -> tuple[list[str], list[Row]]:
 
 
 def read_rows(path: Path, to_rewrite: bool = False) -> list[Row]:
-    """Raises InputError with the fault alone. A column that is not ours is one only in a table `to_rewrite`."""
+    """Raises InputError with no remedy in its message. Extra columns are an error only in a table `to_rewrite`."""
     try:
         names, rows = _names_and_rows(path)
         needed = COLUMNS if set(names) & set(_VERSION_2_COLUMNS) else _VERSION_1_COLUMNS

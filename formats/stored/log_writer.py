@@ -75,7 +75,7 @@ class LogWriter:
         self.ends: list[tuple[int, Row]] = []
         self._open()
         try:
-            with self._expendable():
+            with self._warning_on_failure():
                 if bookmark and bookmark.stamp == self._stamp():
                     self.ends = list(bookmark.ends)
                 elif moment > BEFORE_THE_SOLVE:
@@ -90,7 +90,7 @@ class LogWriter:
             self.file = self.path.open("a+b", buffering=0)
 
     @contextlib.contextmanager
-    def _expendable(self) -> Iterator[None]:
+    def _warning_on_failure(self) -> Iterator[None]:
         try:
             with writing(self.path):
                 yield
@@ -151,19 +151,21 @@ class LogWriter:
     def _cut_after(self, moment: Moment) -> None:
         """Drop the later rows, and what is torn."""
         self.ends = [(size, row) for size, row in self.ends if moment_of(row) <= moment]
-        sound, self.last_row = self.ends[-1] if self.ends else (0, None)
+        known_end, self.last_row = self.ends[-1] if self.ends else (0, None)
         end = 0
         kept = None
         if moment > BEFORE_THE_SOLVE and os.fstat(self.file.fileno()).st_size:
-            end, kept = self._find_batch(moment, sound) if self.form == "stream" else self._find_line(moment, sound)
+            end, kept = (
+                self._find_batch(moment, known_end) if self.form == "stream" else self._find_line(moment, known_end)
+            )
         self.file.truncate(end)
         if not end:
             self._write(self._header())
         if kept is not None and kept.num_rows:
             self.append_batch(kept)
 
-    def _find_batch(self, moment: Moment, sound: int) -> tuple[int, "pa.RecordBatch | None"]:
-        """Where the first batch with a later row starts, and its other rows. All before `sound` is known to stay."""
+    def _find_batch(self, moment: Moment, known_end: int) -> tuple[int, "pa.RecordBatch | None"]:
+        """Where the first batch with a later row starts, and its other rows. All before `known_end` stays."""
         import pyarrow as pa
 
         from .log_files import WholeBatches
@@ -171,7 +173,7 @@ class LogWriter:
         with pa.OSFile(os.fsencode(self.path)) as source:
             batches = WholeBatches(source)
             self.schema = batches.reader.schema
-            batches.end = source.seek(max(sound, batches.end))
+            batches.end = source.seek(max(known_end, batches.end))
             for start, batch in batches:
                 kept = _count_until(batch, moment)
                 if kept < batch.num_rows:
@@ -180,10 +182,10 @@ class LogWriter:
                     self.last_row = last_row_of(batch)
             return batches.end, None
 
-    def _find_line(self, moment: Moment, sound: int) -> tuple[int, None]:
+    def _find_line(self, moment: Moment, known_end: int) -> tuple[int, None]:
         with mmap.mmap(self.file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-            zeros = text.find(b"\0", sound)  # where a power cut has lost the data
-            low = max(len(self._header()), sound)  # the rows before this stay
+            zeros = text.find(b"\0", known_end)  # where a power cut has lost the data
+            low = max(len(self._header()), known_end)  # the rows before this stay
             high = text.rfind(b"\n", 0, zeros if zeros >= 0 else len(text)) + 1  # and those from this on go
             while low < high:
                 start = text.rfind(b"\n", 0, (low + high) // 2) + 1
@@ -202,12 +204,12 @@ class LogWriter:
     def take_back_last_row(self) -> None:
         if self.last_row and not self.lost:
             pivots, seconds = moment_of(self.last_row)
-            with self._expendable():
+            with self._warning_on_failure():
                 self._cut_after((pivots, math.nextafter(seconds, -math.inf)))
 
     def _append(self, data: bytes, last_row: Row) -> None:
         if not self.lost:
-            with self._expendable():
+            with self._warning_on_failure():
                 self._write(data)
                 self.last_row = last_row
                 self.ends = [*self.ends, (self.file.tell(), last_row)][-REMEMBERED_WRITES:]
@@ -227,11 +229,11 @@ class LogWriter:
 
     def sync(self) -> None:
         if not self.lost:
-            with self._expendable():
+            with self._warning_on_failure():
                 sync_handle(self.file.fileno())
 
     def close(self) -> Bookmark:
         bookmark = Bookmark(self._stamp(), self.ends)
-        with self._expendable():  # a network file system may tell of a full disk only now
+        with self._warning_on_failure():  # a network file system may tell of a full disk only now
             self.file.close()
         return bookmark

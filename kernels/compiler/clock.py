@@ -22,27 +22,27 @@ class _OfThread(threading.local):
         self.lag = Lag()
 
 
-own = _OfThread()
+this_thread = _OfThread()
 
 
 def seconds() -> float:
-    return time.perf_counter() - own.lag.seconds
+    return time.perf_counter() - this_thread.lag.seconds
 
 
 def cpu_seconds() -> float:
     """Of all threads of the process."""
-    return time.process_time() - own.lag.cpu_seconds
+    return time.process_time() - this_thread.lag.cpu_seconds
 
 
 def paused_seconds() -> float:
     """Since the thread began."""
-    return own.lag.seconds
+    return this_thread.lag.seconds
 
 
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
     """At its end, the clock is set back to what it read at its start. So pauses may nest and overlap."""
-    lag = own.lag
+    lag = this_thread.lag
     reading = seconds()
     cpu_reading = cpu_seconds()
     try:

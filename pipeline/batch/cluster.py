@@ -19,7 +19,7 @@ from ...formats.stored.batch_rows import Row
 from ..jobs.footprint import Budget
 from .listing import BatchTask, Options
 from .local import CHECKPOINT_GRACE_SECONDS, GRACE_SECONDS
-from .worker import error_row, held_to, run_task
+from .worker import checked_against, error_row, run_task
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
@@ -138,7 +138,7 @@ class _Run:
 
     def _weighed_again(self, task: BatchTask, budget: Budget) -> Row | None:
         """A header often overstates what its instance needs. If this one has, the task is sent again."""
-        task = held_to(budget, task, self.options)
+        task = checked_against(budget, task, self.options)
         if task.error:
             return error_row(task, self.options, task.error)
         self.waiting.appendleft(task)

@@ -36,8 +36,11 @@ def _take_over_refusal(table: BatchTable, task: BatchTask, options: Options) -> 
         table.move(row, options.setting)
 
 
-def finished_row(table: BatchTable, task: BatchTask, options: Options) -> Row | None:
-    """A row of version 1 stands for any --threads. An unfinished one is moved, so that the new row replaces it."""
+def claim_row(table: BatchTable, task: BatchTask, options: Options) -> Row | None:
+    """The task's finished row, if it has one. Otherwise any row that the new one is to replace is given this setting.
+
+    A row of version 1 stands for any --threads.
+    """
     _settle_mode(table, task, options.rule)
     _take_over_refusal(table, task, options)
     row = table.rows.get((task.key, options.setting))
@@ -49,3 +52,11 @@ def finished_row(table: BatchTable, task: BatchTask, options: Options) -> Row | 
             return row
         table.move(row, options.setting)
     return None
+
+
+def would_lose_answer(table: BatchTable, row: Row) -> bool:
+    """A finished row is solved again if its labels are missing. It stays if that solve fails or is stopped."""
+    earlier = table.rows.get((row["path"], row["setting"]))
+    if earlier is None or earlier["fingerprint"] != row["fingerprint"]:
+        return False
+    return earlier["status"] in FINISHED and row["status"] not in FINISHED

@@ -16,15 +16,15 @@ from ...formats.access.paths import as_path
 from ...formats.errors import InputError, warn
 from ...formats.host.cores import usable_cores
 from ...formats.host.limits import available_memory
-from ...formats.stored.batch_rows import Row, as_table
+from ...formats.stored.batch_rows import Row, as_table, completed
 from ...formats.stored.batch_table import BatchTable
 from ..jobs.footprint import Budget
 from ..solver.settings import ENDLESS, RULES, PathLike, require_at_least
 from .cluster import run_on_cluster
-from .earlier_rows import finished_row
+from .earlier_rows import claim_row, would_lose_answer
 from .listing import BatchTask, Options, find_tasks
 from .local import run_locally
-from .worker import NO_INSTANCE, error_row, held_to
+from .worker import NO_INSTANCE, checked_against, error_row
 
 MEMORY_SHARE = 0.8  # of what is free at the start
 
@@ -61,7 +61,7 @@ def _on_this_machine(
         listed, tasks = tasks, []
         for task in listed:
             if task.memory > memory and options.budget and not stop():
-                task = held_to(options.budget, task, options)
+                task = checked_against(options.budget, task, options)
             if task.error:
                 yield error_row(task, options, task.error)
             else:
@@ -90,14 +90,15 @@ def run_batch(
         tasks = find_tasks(paths, [output], spool, lambda *why: left_out.append(why))
         options = _checked(options, workers)
         stack.enter_context(table)
-        finished = {task.key: row for task in tasks if (row := finished_row(table, task, options))}
+        finished = {task.key: row for task in tasks if (row := claim_row(table, task, options))}
         if vague := sum(row["setting"] != options.setting for row in finished.values()):
             warn(
                 f"{output}: {vague} finished rows are of an earlier release, which did not record --threads; "
                 "they are kept and skipped, so use another table to measure them again"
             )
         pending = [task for task in tasks if task.key not in finished]
-        runnable, answered = [task for task in pending if not task.error], set()
+        runnable = [task for task in pending if not task.error]
+        answered: dict[str, Row] = {}
         for task in pending:
             if task.error:
                 table.add(error_row(task, options, task.error))
@@ -107,12 +108,13 @@ def run_batch(
             rows = _on_this_machine(runnable, options, workers, memory, stop)
         with contextlib.closing(rows):
             for row in tqdm(rows, total=len(runnable), unit="instance", leave=False, disable=None):
-                answered.add(row["path"])
-                if row["status"] != NO_INSTANCE:
-                    table.add(row)
-                else:
+                answered[row["path"]] = completed(row)
+                if row["status"] == NO_INSTANCE:
                     left_out.append((row["file"], "it is no instance"))
-    own_rows = (finished.get(task.key) or table.rows.get((task.key, options.setting)) for task in tasks)
+                elif not would_lose_answer(table, row):
+                    table.add(row)
+    newest = finished | {key: row for key, row in answered.items() if row["status"] != NO_INSTANCE}
+    own_rows = (newest.get(task.key) or table.rows.get((task.key, options.setting)) for task in tasks)
     asked_for = sorted(filter(None, own_rows), key=lambda row: row["file"])
     return BatchReport(asked_for, len(tasks) - len(pending), len(runnable) - len(answered), left_out)
 

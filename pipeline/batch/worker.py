@@ -24,6 +24,7 @@ from ..jobs.footprint import Budget, Footprint
 from ..jobs.job import Job, admitted
 from ..jobs.report import Report, exact_text
 from ..solver.settings import RunSettings
+from ..solver.stopwatch import Stopwatch
 from .listing import BatchTask, Options, printable
 from .repeats import time_columns
 
@@ -61,7 +62,7 @@ def read_task(task: BatchTask) -> Energy:
     return energy if task.expected is None else energy.annotated(expected=task.expected)
 
 
-def held_to(budget: Budget, task: BatchTask, options: Options) -> BatchTask:
+def checked_against(budget: Budget, task: BatchTask, options: Options) -> BatchTask:
     """The task with the estimate that `info` states, or with an error if that exceeds the budget.
 
     This is for a task whose header suggests too much. The batch's own process reads the instance, since a worker that
@@ -91,35 +92,55 @@ def _checkpoint_of(task: BatchTask, options: Options) -> Path | None:
     return own
 
 
-def _solve(task: BatchTask, options: Options, stop: Callable[[], bool]) -> tuple[Report, Row]:
-    """The report of the last repeat, and the columns of times. A repeat that is stopped is the last.
+def _resumed(name: str, checkpoint: Path | None, options: Options) -> Job | None:
+    """The instance is still at hand, so a damaged checkpoint only costs time."""
+    if checkpoint and checkpoint.exists():
+        with contextlib.suppress(InputError):
+            return Job.resume(name, checkpoint, budget=options.budget)
+    return None
+
+
+def _repeated(name: str, energy: Energy, options: Options, settings: RunSettings) -> tuple[Report, list[Stopwatch]]:
+    """The last report, and the times that count. Only the first solve has the limit and the checkpoint.
 
     Code that has just been loaded runs slowly. So a solve that took less time than its kernels' loading does not count.
     """
-    began = clock.seconds()
-    name, job = printable(task.name), None
-    checkpoint = _checkpoint_of(task, options)
-    if checkpoint and checkpoint.exists():
-        with contextlib.suppress(InputError):  # the instance is still at hand, so a damaged checkpoint only costs time
-            job = Job.resume(name, checkpoint)
-    energy = job.runner.energy if job else admitted(read_task(task), options.rule, options.budget)
-    read_seconds = clock.seconds() - began
-    settings = RunSettings(time_limit=options.time_limit, stop=stop)._replace(
-        checkpoint=checkpoint, checkpoint_every=options.checkpoint_every, keep_finished=False
-    )
     stopwatches = []
     while True:
         paused_before = clock.paused_seconds()
-        job = job or Job.start(name, energy, options.rule, None, options.mode)
+        job = Job.start(name, energy, options.rule, None, options.mode)
         report = job.run(settings)
         stopwatch = job.engine.stopwatch
-        is_stopped = report.result.status == "stopped"
-        if is_stopped or stopwatch.seconds >= clock.paused_seconds() - paused_before:
+        if report.result.status == "stopped":
+            return report, [stopwatch]
+        if stopwatch.seconds >= clock.paused_seconds() - paused_before:
             stopwatches.append(stopwatch)
-        if is_stopped or len(stopwatches) == options.repeats:
-            return report, time_columns(stopwatches) | {"read_seconds": read_seconds}
-        job = None
-        del report  # so that two networks are never held at once
+        if len(stopwatches) == options.repeats:
+            return report, stopwatches
+        settings = RunSettings(stop=settings.stop)
+        del job, report  # so that two networks are never held at once
+
+
+def _solve(task: BatchTask, options: Options, stop: Callable[[], bool]) -> tuple[Report, Row]:
+    """With the columns of times. A resumed solve is not repeated, since it may be far longer than the limit."""
+    began = clock.seconds()
+    name = printable(task.name)
+    checkpoint = _checkpoint_of(task, options)
+    job = _resumed(name, checkpoint, options)
+    energy = job.runner.energy if job else admitted(read_task(task), options.rule, options.budget)
+    read_seconds = clock.seconds() - began
+    settings = RunSettings(
+        time_limit=options.time_limit,
+        checkpoint=checkpoint,
+        checkpoint_every=options.checkpoint_every,
+        stop=stop,
+        keep_finished=False,
+    )
+    if job:
+        report, stopwatches = job.run(settings), [job.engine.stopwatch]
+    else:
+        report, stopwatches = _repeated(name, energy, options, settings)
+    return report, time_columns(stopwatches) | {"read_seconds": read_seconds}
 
 
 def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row:

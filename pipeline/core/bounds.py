@@ -48,7 +48,7 @@ def worth_of(workspace: Workspace, origin: Origin) -> Worth:
 
 
 def bounds_of(workspace: Workspace) -> tuple[Number, Number]:
-    """The objective of a basis, and the lower bound of its flow or of any other in the network."""
+    """The objective and the lower bound. Without a basis, only the bound is valid."""
     origin = workspace.origin()
     worth = worth_of(workspace, origin)
     objective, bound = workspace.standing(origin)

@@ -189,15 +189,15 @@ class Workspace:
         self._slice(0)
         return self.is_done
 
-    def advance_in_phase(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, to_save: bool = False) -> bool:
+    def advance_in_phase(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, until_savable: bool = False) -> bool:
         """One slice, which ends early at a basis or with its phase. Returns whether it took all its budget.
 
-        A limit on the pivots, or a `trace` of them, needs a single slab. A slice `to_save` also ends between two visits
-        of the diffusion.
+        A limit on the pivots, or a `trace` of them, needs a single slab. With `until_savable`, it also ends between
+        two visits of the diffusion.
         """
         self._options.max_pivots = max_pivots
         stops = _OUTSIDE[self.phase] | _AT_BASIS
-        if to_save:
+        if until_savable:
             stops |= step_set(Step.DIFFUSE)
         return self._slice(stops, trace)
 
@@ -373,7 +373,7 @@ class Workspace:
 
     @property
     def can_be_saved(self) -> bool:
-        """A checkpoint holds nothing of the build, or the diffusion between two visits, or a basis."""
+        """In the build, between two visits of the diffusion, at a basis with an active node, and when done."""
         if self._cursor.step == Step.DIFFUSE:
             return self._cursor.part == 0 and self.diffusion_passes > 0
         return self.phase == "build" or self.can_pivot or self.is_done

@@ -27,12 +27,12 @@ class Footprint(NamedTuple):
 
     instance: int
     network: int  # with the normal form, if that is not the instance itself
-    beside: int  # the most that one step takes beside the network: a flow, or a checkpoint's columns
+    scratch: int  # the most that one step takes beside the network: a flow, or a checkpoint's columns
     verifying: int
 
     @property
     def peak(self) -> int:
-        return PROCESS_BYTES + self.instance + max(self.network + self.beside, self.verifying)
+        return PROCESS_BYTES + self.instance + max(self.network + self.scratch, self.verifying)
 
     @classmethod
     def _of(cls, nodes: int, edges: int, instance: int, network: int, unit: int, floats: bool, by_edge: bool) -> Self:
@@ -94,7 +94,7 @@ def require_room(energy: Energy, rule: str, budget: Budget | None = None) -> Non
     footprint = Footprint.of_energy(energy, rule == "thesis")
     if budget and footprint.peak > budget.size:
         raise InputError(budget.refusal(footprint.peak))
-    if not limits.fits_in_memory(footprint.network + footprint.beside):
+    if not limits.fits_in_memory(footprint.network + footprint.scratch):
         own = PROCESS_BYTES + _column_bytes(energy)
         machine = Budget(own + limits.available_memory(), "the most that it can have", "use a larger machine")
         raise InputError(machine.refusal(footprint.peak))

@@ -79,7 +79,12 @@ class Job(NamedTuple):
 
     @classmethod
     def resume(
-        cls, name: str, checkpoint: Path, threads: int | None = None, vet: Callable[..., Energy] | None = None
+        cls,
+        name: str,
+        checkpoint: Path,
+        threads: int | None = None,
+        vet: Callable[..., Energy] | None = None,
+        budget: Budget | None = None,
     ) -> Self:
         """`vet` gets the stored energy and options before the network is built. It raises, or returns the energy."""
         from ...formats.stored.checkpoint import read_checkpoint
@@ -87,7 +92,7 @@ class Job(NamedTuple):
         with naming(checkpoint), limited_cores(threads):
             stored = read_checkpoint(checkpoint)
             stored = stored._replace(energy=vet(stored.energy, stored.options)) if vet else stored
-            require_room(stored.energy, stored.options["rule"])
+            require_room(stored.energy, stored.options["rule"], budget)
             make_engine = partial(Engine.restored, stored, threads)
             relax, improve = stored.options["relax"], stored.options["improve"]
             return cls(name, Relaxer(stored.energy, make_engine, improve) if relax else make_engine())

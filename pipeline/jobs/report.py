@@ -95,7 +95,7 @@ class Report(NamedTuple):
         write_result(path, plain, result.labels, node_ids, self.certificate)
 
 
-def describe(name: str, format_name: str, energy: Energy) -> Summary:
+def describe(name: str, format_name: str, energy: Energy, thesis: bool = False) -> Summary:
     columns = [column for column in (energy.cost0, energy.cost1) if column.size]
     ends = [(column.min().item(), column.max().item()) for column in columns]
     for _, pairs in energy.edge_blocks("summing") if energy.edge_count else ():
@@ -104,7 +104,7 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
     layout = None
     problem = None
     try:
-        degree = Workspace.of(prepare(energy)).plan().degree
+        degree = Workspace.of(prepare(energy), thesis=thesis).plan().degree
         layout = f"lattice of degree {degree}" if degree else "arc arrays"
     except (NotSubmodularError, InfeasibleError) as error:
         submodular, problem = not isinstance(error, NotSubmodularError), str(error)
@@ -121,6 +121,6 @@ def describe(name: str, format_name: str, energy: Energy) -> Summary:
         "submodular": submodular,
         "problem": problem,
         "layout": layout,
-        "memory_bytes": Footprint.of_energy(energy).peak,
+        "memory_bytes": Footprint.of_energy(energy, thesis).peak,
         "expected": energy.expected,
     }

@@ -131,15 +131,15 @@ class Engine:
             self.workspace.keep_to_one_slab()
         return self.workspace
 
-    def take_slice(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, to_save: bool = False) -> bool:
-        """`Workspace.advance_in_phase`, on the stopwatch. All work of runs, saves and `basis` goes through here."""
+    def take_slice(self, max_pivots: int = 0, trace: np.ndarray = NO_TRACE, until_savable: bool = False) -> bool:
+        """`Workspace.advance_in_phase`, on the stopwatch. Returns whether the slice took all its budget."""
         workspace = self.workspace
         self.release_basis()
         if self.warm and workspace.is_optimal:
             self.stopwatch.timed("finish", self.warm.finish_by_revision)
             if workspace.is_done:
                 return False
-        return self.stopwatch.timed(workspace.phase, workspace.advance_in_phase, max_pivots, trace, to_save)
+        return self.stopwatch.timed(workspace.phase, workspace.advance_in_phase, max_pivots, trace, until_savable)
 
     def at_basis(self, single_slab: bool = True) -> Workspace:
         """One that has an active node or is optimal. Unless `single_slab`, each slab may have its own."""
@@ -149,7 +149,7 @@ class Engine:
 
     def ready_to_save(self) -> Workspace:
         while not self.untorn().can_be_saved:
-            self.take_slice(to_save=True)
+            self.take_slice(until_savable=True)
         return self.workspace
 
     def replace_workspace(self, workspace: Workspace) -> None:

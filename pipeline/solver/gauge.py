@@ -12,7 +12,7 @@ from ..core.bounds import bounds_of, opening_of
 if TYPE_CHECKING:
     from .engine import Engine
 
-WORK_PER_SUMMING = 50  # the solve works so many times as long as a pass for the bounds took, before the next one
+MAX_SUMMING_SHARE = 0.02  # of the solve's time, for the passes that find the bounds again
 
 
 class Gauge:
@@ -43,7 +43,7 @@ class Gauge:
         self.objective, bound = bounds_of(workspace)
         engine.best_bound = max(engine.best_bound, bound)
         if needs_pass:
-            self.next_summing = engine.stopwatch.seconds + WORK_PER_SUMMING * (clock.seconds() - began)
+            self.next_summing = engine.stopwatch.seconds + (clock.seconds() - began) / MAX_SUMMING_SHARE
 
     def row(self, phase: str, is_exact: bool = False) -> Row:
         """If it `is_exact`, the numbers are those of the basis in hand, whatever that costs."""

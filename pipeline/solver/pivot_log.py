@@ -134,9 +134,9 @@ class PivotLog(RunLog):
     def _keep(self, row: Row) -> None:
         """Rows by time and by phase are only for the display."""
 
-    def _work(self, max_pivots: int, to_save: bool) -> bool:
+    def _work(self, max_pivots: int, until_savable: bool) -> bool:
         if not self.engine.workspace.can_pivot:
-            is_spent = super()._work(max_pivots, to_save)
+            is_spent = super()._work(max_pivots, until_savable)
             self.begin()
             return is_spent
         rows, is_spent = self.tracer.pivot(max_pivots)

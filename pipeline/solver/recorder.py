@@ -73,15 +73,15 @@ class Recorder:
         if self.log:
             self.log.flush()
 
-    def take_slice(self, max_pivots: int, to_save: bool) -> bool:
+    def take_slice(self, max_pivots: int, until_savable: bool) -> bool:
         """A checkpoint that is due comes first, if the state can be saved. In the build there is nothing to save."""
         workspace = self.engine.workspace
         if self.engine.stopwatch.seconds >= self.next_save:
             if workspace.can_be_saved and workspace.phase != "build":
                 self._save()
             else:
-                to_save = True
-        return (self.log or self.engine).take_slice(max_pivots, to_save=to_save)
+                until_savable = True
+        return (self.log or self.engine).take_slice(max_pivots, until_savable=until_savable)
 
     def finish(self, result: Result) -> None:
         if self.log:

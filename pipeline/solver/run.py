@@ -20,7 +20,7 @@ class Run:
 
     recorder: "Recorder | None" = None
     last_pivot: int | None = None
-    has_worked = False  # whether a slice has taken all its budget
+    has_done_full_slice = False
     is_stopping = False  # at the next state that can be saved
 
     def __init__(self, engine: "Engine", settings: RunSettings) -> None:
@@ -50,8 +50,8 @@ class Run:
     def _comes_to_an_end(self) -> bool:
         """Whether the cut is done, or the run is to stop here.
 
-        Before its first basis, a run stops only once it has done a full slice of work. So every run gets further, and
-        a small instance always reaches a basis. In the phase of pivots, it stops only at a basis.
+        Before its first basis, a run stops only once it has done a full slice of work. So short runs get to that basis
+        in the end, and a small instance at once. In the phase of pivots, it stops only at a basis.
         """
         engine, settings = self.engine, self.settings
         workspace = engine.untorn(settings.is_counted)
@@ -61,7 +61,7 @@ class Run:
         is_due = settings.stop() or engine.stopwatch.seconds >= self.deadline
         if workspace.can_pivot:
             return is_due or self.is_stopping or self._pivots_left() == 0
-        self.is_stopping |= is_due and self.has_worked
+        self.is_stopping |= is_due and self.has_done_full_slice
         if settings.checkpoint is not None:
             return self.is_stopping and workspace.can_be_saved
         return self.is_stopping and workspace.phase != "pivot"
@@ -71,7 +71,9 @@ class Run:
         max_pivots = self._pivots_left()
         # The callback, or another thread, may have taken the workspace on since the limits were looked at.
         if not workspace.is_done and (max_pivots or not workspace.can_pivot):
-            self.has_worked |= (self.recorder or self.engine).take_slice(max_pivots, to_save=self.is_stopping)
+            self.has_done_full_slice |= (self.recorder or self.engine).take_slice(
+                max_pivots, until_savable=self.is_stopping
+            )
 
     def advance(self) -> bool:
         if self.hold(self._comes_to_an_end):

@@ -40,7 +40,7 @@ class RunLog:
             self._note(self.engine.workspace.phase)
 
     def _lacks_a_row(self) -> bool:
-        """For the pivots so far. A callback alone is taken to have heard of them in an earlier run."""
+        """Whether no row has the current count of pivots. Without a file, that is taken to be so only at 0."""
         pivots = self.engine.workspace.pivots
         if self.writer is None:
             return pivots == 0
@@ -56,13 +56,13 @@ class RunLog:
         if self.settings.display:
             self.settings.display(row)
 
-    def _work(self, max_pivots: int, to_save: bool) -> bool:
-        return self.engine.take_slice(max_pivots, to_save=to_save)
+    def _work(self, max_pivots: int, until_savable: bool) -> bool:
+        return self.engine.take_slice(max_pivots, until_savable=until_savable)
 
-    def take_slice(self, max_pivots: int, to_save: bool) -> bool:
+    def take_slice(self, max_pivots: int, until_savable: bool) -> bool:
         workspace = self.engine.workspace
         phase = workspace.phase
-        is_spent = self._work(max_pivots, to_save)
+        is_spent = self._work(max_pivots, until_savable)
         if workspace.phase != phase or self.engine.stopwatch.seconds >= self.noted_at + SECONDS_PER_ROW:
             self._note(phase)
         return is_spent

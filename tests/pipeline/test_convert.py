@@ -99,3 +99,13 @@ def test_a_pattern_without_a_target_overwrites_nothing(cli):
     assert Path("c.max").read_text() == GRID
     assert cli("convert", "a.max", "a.sol", "b.max", "out").code == 0 and pivotcut.read("out/a.h5").expected == 60
     assert cli("convert", "a.max", "out", "--compact").refused("differs")
+
+
+@pytest.mark.parametrize("place", [1, 2])
+def test_a_finished_file_gains_an_optimum_and_never_loses_one(cli, place):
+    for optimum, code in ((None, 0), (60, 0), (61, 2), (None, 0)):
+        members = [("a.max", DIMACS), ("b.max", DIMACS)]
+        members[place:place] = [("a.sol", f"s {optimum}")] if optimum else []
+        Path("set.tar").write_bytes(archive(members))
+        assert cli("convert", "set.tar", "out").code == code
+    assert pivotcut.read("out/a.h5").expected == 60

@@ -1,25 +1,29 @@
 """A table that describes itself, and the comparison of its settings."""
 
+import itertools
 import math
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from batches import rows_of, write_grids
+from batches import energies_in, rows_of, write_grids
 from oracles import as_list, random_grid
 
 import pivotcut
 from pivotcut.formats.host.limits import format_bytes
 from pivotcut.formats.stored.batch_rows import PHASE_COLUMNS, completed, write_rows
 from pivotcut.formats.stored.batch_table import read_batch
+from pivotcut.kernels.compiler import clock
 from pivotcut.pipeline import charts
 from pivotcut.pipeline.batch import worker
 from pivotcut.pipeline.batch.comparison import by_setting
 from pivotcut.pipeline.batch.listing import Options, find_tasks
 from pivotcut.pipeline.batch.repeats import time_columns
 from pivotcut.pipeline.jobs import footprint
+from pivotcut.pipeline.solver.settings import RULES
 from pivotcut.pipeline.solver.stopwatch import Stopwatch
 
 
@@ -64,11 +68,43 @@ def test_repeats_read_once_and_end_at_a_stop(cli, monkeypatch):
         pivotcut.batch("in", "table.csv", repeats=0)
 
 
+def test_repeats_never_discard_a_solve_that_has_finished(cli, monkeypatch):
+    write_grids("in", [9])
+    (task,) = find_tasks(["in"], [])
+    options = Options(repeats=3, checkpoints=Path.cwd(), time_limit=0)
+    assert worker.run_task(task, options, lambda: False)["status"] == "stopped"
+    monkeypatch.setattr(clock, "paused_seconds", itertools.count(0, 1000).__next__)  # as if kernels were being loaded
+    resumed = worker.run_task(task, replace(options, time_limit=None), lambda: False)
+    assert (resumed["status"], resumed["repeats"]) == ("optimal", 1)
+
+
+def test_a_solve_that_is_shorter_than_the_loading_of_its_kernels_is_made_again(cli, monkeypatch):
+    write_grids("in", [9])
+    (task,) = find_tasks(["in"], [])
+    readings = [0, 1000, 1000, 1000]
+    monkeypatch.setattr(clock, "paused_seconds", lambda: readings.pop(0))
+    assert worker.run_task(task, Options(), lambda: False)["repeats"] == 1 and not readings
+
+
+def test_a_finished_row_outlasts_a_failure_to_get_its_labels(cli):
+    wanted = write_grids("in", [9])
+    cli("batch", "in", "-o", "table.parquet")
+    ran = cli("batch", "in", "-o", "table.parquet", "--labels", "labels", "--memory", 0.01)
+    assert ran.code == 1 and "the budget" in ran.err and energies_in("table.parquet") == wanted
+
+
 @pytest.mark.parametrize(("times", "median"), [([5, 1, 9], 5), ([8, 1, 2, 4], 3)])
 def test_the_median_and_the_range(times, median):
     row = time_columns([Stopwatch.restored(each, 2 * each, {"pivot": each}) for each in times])
     assert (row["seconds"], row["pivot_seconds"], row["cpu_seconds"]) == (median, median, 2 * median)
     assert (row["seconds_min"], row["seconds_max"], row["build_seconds"]) == (1, max(times), 0)
+
+
+def test_the_thesis_rule_is_refused_by_its_own_figure(cli):
+    write_grids("in", [300])
+    level, thesis = (cli("info", "in/0.h5", "--json", "--rule", rule).json["memory_bytes"] for rule in RULES)
+    ran = cli("batch", "in", "-o", "table.csv", "--rule", "thesis", "--memory", 1.01 * level / 1e9)
+    assert f"needs about {format_bytes(thesis)}" in ran.err
 
 
 @pytest.mark.parametrize("name", ["large.h5", "large.parquet", "large.max"])

@@ -54,7 +54,7 @@ print([each for each in found if each.seconds > 9999 or "stopped" in repr(each)]
 def leap(monkeypatch):
     leaps, real = [], time.perf_counter
     monkeypatch.setattr(time, "perf_counter", lambda: real() + LEAP * len(leaps))
-    monkeypatch.setattr(clock.own, "lag", clock.Lag())
+    monkeypatch.setattr(clock.this_thread, "lag", clock.Lag())
     return lambda *details: leaps.append(1)
 
 
