@@ -11,7 +11,7 @@ from ...kernels.overflow import EXACT_IN_FLOAT, INT64_MAX
 from ..errors import InputError
 from .arrow import read_table, write_table
 from .schema import BATCH, check_header, header
-from .tabular import form_of, head_of
+from .tabular import form_of, head_of, require_plain_csv
 
 Row = dict[str, Any]
 LONGEST_CELL = 2**31 - 1
@@ -139,6 +139,7 @@ def _names_and_rows(path: Path) -> tuple[list[str], list[Row]]:
         if b"format" in (table.schema.metadata or {}):
             check_header(table.schema.metadata, BATCH)
         return table.column_names, table.to_pylist()
+    require_plain_csv(path)
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
     with path.open(encoding="utf-8-sig", newline="") as file:
         reader = csv.DictReader(file)
@@ -156,8 +157,11 @@ def read_rows(path: Path, to_rewrite: bool = False) -> list[Row]:
         added = [name for name in names if name not in COLUMNS and not _INDEX_COLUMN.fullmatch(name)]
         if added and to_rewrite:
             raise InputError(f"its column {added[0]} would be lost")
+        rows = [row for row in rows if any(str(cell or "").strip() for cell in row.values())]
         if not all(row["file"] and row["path"] for row in rows):
             raise InputError("a row has no file or no path")
+        if unknown := {row["status"] for row in rows} - {*FINISHED, "stopped", "error"}:
+            raise InputError(f"a row has the unknown status {unknown.pop()!r}")
         return [completed(_typed(row)) for row in rows]
     except (ValueError, OverflowError, csv.Error) as error:
         raise InputError(str(error)) from None

@@ -16,7 +16,7 @@ from ..errors import InputError, naming
 from .arrow import read_table
 from .log_rows import COLUMNS, CSV_HEADER, NOT_A_LOG, VERSION_1_COLUMNS, WORDS, Row, is_cut_in_its_header, line_of
 from .schema import LOG, check_header, header
-from .tabular import column_names, form_of, head_of, is_log
+from .tabular import column_names, form_of, head_of, is_log, require_plain_csv
 
 NUMBER_TYPES = {"int64": pa.int64(), "decimal": pa.decimal128(38, 0), "float": pa.float64()}
 
@@ -90,7 +90,9 @@ class WholeBatches:
 
 def _read_text(path: Path, form: str) -> pa.Table:
     with open_input(path) as file:
-        text = file.read().partition(b"\0")[0]
+        text = file.read().partition(b"\0")[0].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if form == "csv":
+        require_plain_csv(path)
     text = text[: text.rfind(b"\n") + 1]
     if not text:
         return log_schema("int64").empty_table()
@@ -128,6 +130,8 @@ def _in_our_columns(table: pa.Table) -> pa.Table:
         columns = {field.name: columns[field.name].cast(field.type) for field in schema}
     except pa.ArrowException as error:
         raise InputError(f"another program has changed the type of a column of this log ({error})") from None
+    if any(columns[name].null_count for name in ("pivots", "seconds", "status")):
+        raise InputError("the log has a row with no pivots, seconds or status; remove that row")
     if columns["phase"].null_count:
         columns["phase"] = pc.if_else(pc.equal(columns["status"], "optimal"), "finish", "pivot")
     return pa.table(columns, schema)

@@ -3,9 +3,11 @@
 import contextlib
 import json
 import os
+import re
 from pathlib import Path
 
 from ..access.archives import open_input
+from ..errors import InputError
 from .schema import ARROW_MAGIC, PARQUET_MAGIC
 
 STREAM_MAGIC = b"\xff\xff\xff\xff"
@@ -46,11 +48,17 @@ def column_names(path: Path) -> list[str]:
         return _binary_names(path, form)
     first_line = head.partition(b"\n")[0].partition(b"\r")[0].decode("utf-8-sig", errors="replace")
     if form == "csv":
-        return [name.strip('"') for name in first_line.split(",")]
+        return [name.strip('" ') for name in re.split(r"[,;\t]", first_line)]
     try:
         return list(json.loads(first_line))
     except (ValueError, RecursionError):
         return []
+
+
+def require_plain_csv(path: Path) -> None:
+    """With another separator, a comma in a number could be a point or a mark of thousands."""
+    if re.match(rb"[^\r\n]*([;\t]|, | ,)", head_of(path)):
+        raise InputError("its columns are not separated by a bare comma; save it as plain CSV, with decimal points")
 
 
 def is_log(path: Path) -> bool:

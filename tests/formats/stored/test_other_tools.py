@@ -113,3 +113,18 @@ def test_a_log_that_polars_saved_again_goes_on_unless_a_column_would_be_lost(cli
     frame.drop("seconds").write_ipc_stream("log.arrows")
     with pytest.raises(InputError, match="lacks the column seconds"):
         pivotcut.read_log("log.arrows")
+
+
+def test_what_a_spreadsheet_does_to_a_table_or_a_log_is_read_or_named(cli):
+    for name in ("batch.csv", "log.csv"):
+        text = (ROOT / "tests/version2-tables" / name).read_text()
+        Path(name).write_text(text)
+        told = cli("info", name).out
+        Path(name).write_text("\ufeff" + text, newline="\r")
+        assert cli("info", name).out == told
+        Path(name).write_text(text.replace(",", ";").replace(".", ","))
+        assert cli("info", name).refused("bare comma")
+        Path(name).write_text(text + "," * text.partition("\n")[0].count(",") + "\n")
+        assert cli("info", name).out == told if name == "batch.csv" else cli("info", name).refused("remove that row")
+    Path("batch.csv").write_text((ROOT / "tests/version2-tables/batch.csv").read_text().replace("optimal", "OPTIMAL"))
+    assert cli("info", "batch.csv").refused("unknown status 'OPTIMAL'")
