@@ -16,6 +16,9 @@ class Lag:
     seconds = 0.0
     cpu_seconds = 0.0
 
+    def __init__(self) -> None:
+        self.pauses: dict[int, tuple[float, float]] = {}  # by thread that is in one: the readings to go back to
+
 
 class _OfThread(threading.local):
     def __init__(self) -> None:
@@ -41,12 +44,13 @@ def paused_seconds() -> float:
 
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
-    """At its end, the clock is set back to what it read at its start. So pauses may nest and overlap."""
-    lag = this_thread.lag
-    reading = seconds()
-    cpu_reading = cpu_seconds()
+    """At its end, the clock is set back to its start. If another thread is in a pause already, that start counts."""
+    lag, thread = this_thread.lag, threading.get_ident()
+    lag.pauses[thread] = seconds(), cpu_seconds()
+    reading, cpu_reading = lag.pauses[thread] = min(lag.pauses.copy().values())
     try:
         yield
     finally:
         lag.seconds = max(lag.seconds, time.perf_counter() - reading)
         lag.cpu_seconds = max(lag.cpu_seconds, time.process_time() - cpu_reading)
+        lag.pauses.pop(thread, None)

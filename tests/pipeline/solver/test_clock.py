@@ -99,3 +99,25 @@ def test_a_helper_shares_its_leaders_clock_and_another_thread_does_not(leap):
     other.start()
     other.join()
     assert (clock.seconds() - began) // LEAP == 1
+
+
+def test_pauses_that_overlap_are_left_out_whole(leap):
+    first_has_leapt, second_has_begun, first_has_ended = (threading.Event() for _ in range(3))
+
+    def first():
+        with clock.paused():
+            leap()
+            first_has_leapt.set()
+            second_has_begun.wait()
+        first_has_ended.set()
+
+    def second():
+        first_has_leapt.wait()
+        with clock.paused():
+            second_has_begun.set()
+            first_has_ended.wait()
+            leap()
+
+    began = clock.seconds()
+    side_by_side([first, second])
+    assert clock.seconds() - began < LEAP
