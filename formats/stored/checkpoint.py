@@ -66,6 +66,7 @@ class Snapshot(NamedTuple):
     known_flow: float | None = None
     flow: np.ndarray | None = None  # version 1 has this, by input edge and not in units, in place of `residual`
     passes: int = 0
+    newest_first: bool | None = None
 
     def detached(self) -> Self:
         """With no column that is a view of a workspace."""
@@ -97,6 +98,7 @@ _BASIS_FIELDS = {
     "mirrored": (bool,),
     "slabs": (list, _NONE),
     "rounding": (list, _NONE),
+    "newest_first": (bool, _NONE),
 }
 _FIELDS: dict[type, dict[str, Any]] = {
     Snapshot: _BASIS_FIELDS | _COMMON_FIELDS,

@@ -97,6 +97,7 @@ def take(workspace: Workspace) -> Snapshot | EarlyState:
         rounding=None if layout.rounding.exact else list(layout.rounding[2:]),
         known_flow=known_flow,
         passes=workspace.diffusion_passes,
+        newest_first=workspace.newest_first,
     )
 
 
@@ -236,6 +237,8 @@ def _restore_basis(snapshot: Snapshot, workspace: Workspace) -> None:
     thesis = workspace.thesis
     _build(workspace, snapshot)
     workspace.diffusion.passes = snapshot.passes
+    if snapshot.newest_first is not None:
+        workspace.newest_first = snapshot.newest_first
     slabs = len(snapshot.slabs) if snapshot.slabs and workspace.layout.degree else 1
     workspace.start_from_labels(1 if thesis else snapshot.working_label, snapshot.labels, slabs)
     (_adopt_by_edge if snapshot.offsets is None else _adopt_by_offset)(workspace, snapshot)

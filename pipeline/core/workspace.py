@@ -433,6 +433,15 @@ class Workspace:
         return self._cursor.label
 
     @property
+    def newest_first(self) -> bool:
+        """The order of the queues, which the guess chooses and a checkpoint keeps."""
+        return bool(self._cursor.newest_first)
+
+    @newest_first.setter
+    def newest_first(self, is_wanted: bool) -> None:
+        self._cursor.newest_first = is_wanted
+
+    @property
     def slab_count(self) -> int:
         return self._cursor.slabs
 
