@@ -35,10 +35,14 @@ def _no_flow(workspace: Workspace) -> EdgeFlows:
 
 
 def _at_basis(workspace: Workspace) -> Outcome:
-    """Unless integers were rounded, the objective is the labels' energy, which spares a pass over the edges."""
+    """For integers the objective is the labels' energy, which spares a pass over the edges.
+
+    That does not hold if they were rounded, or in a refinement step, which may have clipped its costs.
+    """
+    energy, form, _ = workspace.problem
     labels = workspace.basis_labels()
     objective, bound = bounds_of(workspace)
-    if workspace.problem.energy.is_integer and workspace.layout.rounding.exact:
+    if energy.is_integer and workspace.layout.rounding.exact and not form.rewritten:
         return Outcome(labels, objective, bound, workspace)
     return Outcome(*_priced(workspace, labels), bound, workspace)
 
