@@ -1,5 +1,6 @@
 """Telling an instance's format from its content, and reading it."""
 
+import codecs
 import itertools
 import re
 from collections.abc import Callable, Iterator
@@ -21,7 +22,7 @@ from ..stored.schema import (
     PARQUET_MAGIC,
     RESULT_TEXT_START,
 )
-from ..stored.tabular import BYTE_ORDER_MARK, STREAM_MAGIC
+from ..stored.tabular import STREAM_MAGIC
 from . import bbk, uai
 from .dimacs import DimacsReader
 from .ibfs import IbfsReader
@@ -110,7 +111,7 @@ def identify(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:
         raise NotAnInstanceError("this is a result, where an instance is needed", True)
     if head.startswith((JSON_START, b"pivots,seconds,", STREAM_MAGIC)) and b"recolorings" in head:
         raise NotAnInstanceError("this is a log, where an instance is needed; 'pivotcut plot' draws it", True)
-    if head.removeprefix(BYTE_ORDER_MARK).removeprefix(b",").startswith(b"file,nodes,edges,status,"):
+    if head.removeprefix(codecs.BOM_UTF8).removeprefix(b",").startswith(b"file,nodes,edges,status,"):
         raise NotAnInstanceError("this is a batch's table, where an instance is needed; try 'pivotcut info'", True)
     try:
         return _text_reader(stream, source)

@@ -1,5 +1,6 @@
 """Telling logs and batch tables by their columns, since pandas and Polars drop our header when they save one again."""
 
+import codecs
 import contextlib
 import json
 import os
@@ -12,13 +13,12 @@ from .schema import ARROW_MAGIC, PARQUET_MAGIC
 
 STREAM_MAGIC = b"\xff\xff\xff\xff"
 HEAD_BYTES = 1 << 12
-BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def form_of(head: bytes) -> str:
     """Whatever is in none of the other forms is taken for CSV."""
     starts = {STREAM_MAGIC: "stream", ARROW_MAGIC: "arrow", PARQUET_MAGIC: "parquet", b"{": "json"}
-    return next((form for start, form in starts.items() if head.removeprefix(BYTE_ORDER_MARK).startswith(start)), "csv")
+    return next((form for start, form in starts.items() if head.removeprefix(codecs.BOM_UTF8).startswith(start)), "csv")
 
 
 def head_of(path: Path) -> bytes:

@@ -57,11 +57,12 @@ def _on_this_machine(
 ) -> Generator[Row, None, None]:
     """A budget that the user gave refuses an instance. The default one only makes it run alone."""
     if memory is not None:
-        options = replace(options, budget=Budget(memory, "the budget", "raise --memory"))
+        budget = Budget(memory, "the budget", "raise --memory")
+        options = replace(options, budget=budget)
         listed, tasks = tasks, []
         for task in listed:
-            if task.memory > memory and options.budget and not stop():
-                task = checked_against(options.budget, task, options)
+            if task.memory > memory and not stop():
+                task = checked_against(budget, task, options)
             if task.error:
                 yield error_row(task, options, task.error)
             else:

@@ -65,9 +65,15 @@ class Footprint(NamedTuple):
 
     @classmethod
     def of_energy(cls, energy: Energy, thesis: bool = False) -> Self:
-        """What `info` states. If the energy is not submodular, it is the figure for its relaxation."""
-        with contextlib.suppress(InputError):
+        """What `info` states."""
+        try:
             return cls.of(Workspace.of(prepare(energy), thesis=thesis))
+        except InputError:
+            return cls.of_unsolvable(energy, thesis)
+
+    @classmethod
+    def of_unsolvable(cls, energy: Energy, thesis: bool) -> Self:
+        """That of its relaxation, if it has one; or else from its counts."""
         with contextlib.suppress(InputError):
             if both := doubled(energy):
                 return cls.of(Workspace.of(prepare(both), thesis=thesis), energy)

@@ -104,10 +104,13 @@ def describe(name: str, format_name: str, energy: Energy, thesis: bool = False) 
     layout = None
     problem = None
     try:
-        degree = Workspace.of(prepare(energy), thesis=thesis).plan().degree
+        workspace = Workspace.of(prepare(energy), thesis=thesis)
+        footprint = Footprint.of(workspace)
+        degree = workspace.layout.degree
         layout = f"lattice of degree {degree}" if degree else "arc arrays"
     except (NotSubmodularError, InfeasibleError) as error:
         submodular, problem = not isinstance(error, NotSubmodularError), str(error)
+        footprint = Footprint.of_unsolvable(energy, thesis)
     return {
         "file": name,
         "format": format_name,
@@ -121,6 +124,6 @@ def describe(name: str, format_name: str, energy: Energy, thesis: bool = False) 
         "submodular": submodular,
         "problem": problem,
         "layout": layout,
-        "memory_bytes": Footprint.of_energy(energy, thesis).peak,
+        "memory_bytes": footprint.peak,
         "expected": energy.expected,
     }

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formats.stored.checkpoint import read_summary
 from ...formats.stored.schema import CHECKPOINT_MAGIC, RESULT_TEXT_START
-from ...formats.stored.tabular import is_log
+from ...formats.stored.tabular import head_of, is_log
 from ..solver.settings import RunSettings
 from .job import Job, mode_of
 
@@ -55,13 +55,11 @@ def _of_log(path: Path) -> dict[str, Any]:
 
 def describe_run(path: Path) -> dict[str, Any] | None:
     """None if the file is none of them."""
-    from ...formats.access.archives import open_input
     from ...formats.stored.result_files import read_labels, read_result_summary
 
     if not os.path.isfile(path):
         return None
-    with open_input(path) as file:
-        head = file.read(64)
+    head = head_of(path)
     if head.startswith(CHECKPOINT_MAGIC):
         return _of_checkpoint(path)
     if is_log(path):
