@@ -3,7 +3,6 @@
 import collections
 import concurrent.futures
 import contextlib
-import math
 import queue
 import time
 import uuid
@@ -12,19 +11,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...formats.errors import InputError, require_extra
 from ...formats.host.limits import format_bytes
 from ...formats.host.progress import note
 from ...formats.stored.batch_rows import Row
+from ..jobs.dask_cluster import POLL_SECONDS, DaskWorkers, connected
 from ..jobs.footprint import Budget
 from .listing import BatchTask, Options
 from .local import CHECKPOINT_GRACE_SECONDS, GRACE_SECONDS
 from .worker import checked_against, error_row, run_task
 
-CONNECT_SECONDS = 10
-POLL_SECONDS = 1.0
-REMINDER_SECONDS = 60
-PAUSED_SECONDS = 30
 BACKLOG = 4
 _REMEDY = "give each worker a --memory-limit of 1.5 times what 'pivotcut info' states, and 300 MB more"
 
@@ -57,66 +52,6 @@ def _run_on_worker(work: Callable[[], tuple[BatchTask, Options]], stop_name: str
     return run_task(task, replace(options, cores=options.threads or 1), stop)
 
 
-class _Workers:
-    """What the scheduler knows of its workers. Each change that holds a batch up is told, and a wait is told again."""
-
-    def __init__(self, client: Any) -> None:
-        self.client, self.known = client, dict[str, dict[str, Any]]()
-        self.names: set[str] = set()
-        self.polled_at = self.told_at = -math.inf
-        self.able_at, self.limit = time.monotonic(), 0
-
-    @property
-    def threads(self) -> int:
-        return sum(worker["nthreads"] for worker in self.known.values() if worker["status"] == "running")
-
-    @property
-    def stalled(self) -> bool:
-        """Whether all have long been paused with nothing to do: no task will end and free their memory."""
-        return time.monotonic() > self.able_at + PAUSED_SECONDS
-
-    def placing_for(self, task: BatchTask) -> dict[str, Any]:
-        """Arguments for Dask's `submit` that prefer the workers with enough memory, if only some have it."""
-        able = [
-            address for address, worker in self.known.items() if task.memory <= (worker["memory_limit"] or math.inf)
-        ]
-        return {"workers": able, "allow_other_workers": True} if 0 < len(able) < len(self.known) else {}
-
-    def _tell_changes(self, workers: dict[str, dict[str, Any]]) -> None:
-        for address in self.known.keys() - workers.keys():
-            note(f"the Dask worker at {address} was lost; its instances go to other workers")
-        for address, worker in workers.items():
-            if address not in self.known and (name := str(worker["nanny"] or worker["name"])) in self.names:
-                note(
-                    f"the Dask worker {name} was restarted, as Dask does near its memory limit; it is now at {address}"
-                )
-            if worker["status"] == "paused" != self.known.get(address, {}).get("status"):
-                used, limit = (
-                    format_bytes(size or 0) for size in (worker["metrics"]["memory"], worker["memory_limit"])
-                )
-                note(f"the Dask worker at {address} is paused, with {used} of its {limit} in use; {_REMEDY}")
-        self.names |= {str(worker["nanny"] or worker["name"]) for worker in workers.values()}
-
-    def look(self) -> None:
-        if self.client.status != "running":
-            raise ConnectionError("the connection closed")
-        workers = self.client.sync(self.client.scheduler.identity, callback_timeout=6 * CONNECT_SECONDS)["workers"]
-        self._tell_changes(workers)
-        self.known = workers
-
-    def poll(self) -> None:
-        if (now := time.monotonic()) < self.polled_at + POLL_SECONDS:
-            return
-        self.look()
-        workers, self.polled_at = self.known, now
-        self.limit = max((worker["memory_limit"] or 0 for worker in workers.values()), default=self.limit)
-        busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers.values())
-        self.able_at = now if self.threads or busy or not workers else self.able_at
-        if not (self.threads or busy) and now > self.told_at + REMINDER_SECONDS:
-            note("waiting for a Dask worker" + (" to resume" if workers else "; start one with 'dask worker ADDRESS'"))
-            self.told_at = now
-
-
 class _Run:
     """Keeps few tasks in flight, so that a worker's death can be blamed on few, but enough for a cluster to grow by."""
 
@@ -127,7 +62,7 @@ class _Run:
         self.waiting, self.suspects = collections.deque(tasks), collections.deque[BatchTask]()
         self.running: dict[Any, BatchTask] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.workers = _Workers(client)
+        self.workers = DaskWorkers(client, "instances", _REMEDY)
         self.alone = False
         self.cancelled = set[str]()
 
@@ -161,7 +96,7 @@ class _Run:
             # Wrapped, so that Dask does not look inside the task for keys and collections of its own.
             work = partial(tuple, (task, self.options))
             key = f"pivotcut-{uuid.uuid4().hex}"
-            placing = self.workers.placing_for(task)
+            placing = self.workers.placing_for(task.memory)
             future = self.client.submit(_run_on_worker, work, self.name, self.workers.limit, key=key, **placing)
             self.running[future] = task
             future.add_done_callback(self.done.put)
@@ -203,36 +138,25 @@ class _Run:
 def run_on_cluster(
     tasks: list[BatchTask], options: Options, address: str, stop: Callable[[], bool]
 ) -> Generator[Row, None, None]:
-    require_extra("cluster", "distributed")
-    from distributed import Client, Event
+    with connected(address, "the rows so far are kept, so run the batch again") as client:
+        from distributed import Event
 
-    run = None
-    try:
-        with Client(address, timeout=CONNECT_SECONDS, set_as_default=False) as client:
-            run = _Run(client, tasks, options)
-            try:
-                while (run.waiting or run.running or run.suspects) and not stop():
-                    run.submit_what_fits()
-                    if row := run.next_row():
-                        yield row
-                    yield from run.given_up()
-                with contextlib.suppress(OSError):  # a worker may have restarted and done all since the last look
-                    run.workers.look()
-            finally:
-                if run.running:
-                    with contextlib.suppress(OSError):
-                        Event(run.name, client).set()
-            deadline = (
-                time.monotonic() + POLL_SECONDS + (CHECKPOINT_GRACE_SECONDS if options.checkpoints else GRACE_SECONDS)
-            )
-            while run.running and run.workers.known and time.monotonic() < deadline:
+        run = _Run(client, tasks, options)
+        try:
+            while (run.waiting or run.running or run.suspects) and not stop():
+                run.submit_what_fits()
                 if row := run.next_row():
                     yield row
-    except (OSError, ValueError) as error:
-        if run:
-            raise InputError(
-                f"the Dask scheduler at {address} was lost ({error}); the rows so far are kept, so run the batch again"
-            ) from None
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); start one with 'dask scheduler', and try again"
-        ) from None
+                yield from run.given_up()
+            with contextlib.suppress(OSError):  # a worker may have restarted and done all since the last look
+                run.workers.look()
+        finally:
+            if run.running:
+                with contextlib.suppress(OSError):
+                    Event(run.name, client).set()
+        deadline = (
+            time.monotonic() + POLL_SECONDS + (CHECKPOINT_GRACE_SECONDS if options.checkpoints else GRACE_SECONDS)
+        )
+        while run.running and run.workers.known and time.monotonic() < deadline:
+            if row := run.next_row():
+                yield row

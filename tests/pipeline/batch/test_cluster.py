@@ -19,7 +19,7 @@ from samples import DIMACS
 
 import pivotcut
 from pivotcut.formats.host.limits import format_bytes
-from pivotcut.pipeline.batch import cluster
+from pivotcut.pipeline.jobs import dask_cluster
 
 
 @contextlib.contextmanager
@@ -66,7 +66,7 @@ def test_a_killed_worker_loses_no_row_and_both_engines_agree(cli, address):
 
 
 def test_the_advised_memory_is_enough_and_a_paused_worker_is_reported(cli, address, monkeypatch):
-    monkeypatch.setattr(cluster, "PAUSED_SECONDS", 2)
+    monkeypatch.setattr(dask_cluster, "PAUSED_SECONDS", 2)
     wanted, command = write_grids("in", [300]), ("batch", "in", "--scheduler", address, "-o")
     advised = int(1.5 * cli("info", "in/0.h5", "--json").json["memory_bytes"] + 300e6)
     with dask("worker", address, "--nthreads", 1, "--memory-limit", advised, "--no-nanny"):
@@ -88,7 +88,7 @@ def occupy(client):
 
 
 def test_a_restarted_worker_is_reported_and_costs_no_row(cli, address, monkeypatch):
-    monkeypatch.setattr(cluster, "POLL_SECONDS", 1000)  # so the batch ends before its second poll
+    monkeypatch.setattr(dask_cluster, "POLL_SECONDS", 1000)  # so the batch ends before its second poll
     wanted = write_grids("in", [20] * 4)
     with dask("worker", address, "--nthreads", 1), Client(address, set_as_default=False) as client:
         client.wait_for_workers(1, timeout=200)
@@ -102,7 +102,7 @@ def test_a_restarted_worker_is_reported_and_costs_no_row(cli, address, monkeypat
 
 
 def test_an_absent_scheduler_is_named(cli, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 1)
     Path("a.max").write_text(DIMACS)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
