@@ -148,20 +148,21 @@ def weights_by_step(weights: Any, dimensions: int, neighbors: int | None = None)
     return entries
 
 
+def require_weights_shape(given: tuple[int, ...], shape: tuple[int, ...], step: Step) -> None:
+    """That it is the grid's own, or broadcasts to the step's edges."""
+    wanted = window_shape(shape, step)
+    if given not in ((), shape, wanted) and (
+        len(given) != len(shape) or any(size not in (1, full) for size, full in zip(given, wanted, strict=True))
+    ):
+        raise InputError(f"the weights for offset {step} have the shape {given}; the edges have {wanted}")
+
+
 def fit_weights(entry: ArrayLike, shape: tuple[int, ...], step: Step) -> np.ndarray:
     """An entry's weights, checked, in a shape that broadcasts to the step's edges."""
-    weights, wanted = as_costs(entry, f"the weight for offset {step}"), window_shape(shape, step)
+    weights = as_costs(entry, f"the weight for offset {step}")
+    require_weights_shape(weights.shape, shape, step)
     if weights.shape == shape:
         weights = weights[window(shape, step)]
-    if (
-        weights.shape != wanted
-        and weights.ndim
-        and (
-            weights.ndim != len(shape)
-            or any(size not in (1, full) for size, full in zip(weights.shape, wanted, strict=True))
-        )
-    ):
-        raise InputError(f"the weights for offset {step} have the shape {weights.shape}; the edges have {wanted}")
     if (
         weights.dtype.kind == "f"
         and weights.size

@@ -19,7 +19,7 @@ from ..labeling import descent, model, move
 from ..lattice import DEGREES, NARROW_DEGREE, TUNING
 from ..network_size import children_kind
 from ..reading import assemble, parse, planes
-from ..reductions import components, flips, parametric, regions, terminals
+from ..reductions import components, enclosure, flips, parametric, regions, terminals, unions
 from ..rounding import CostBounds, Scale
 from ..simplex import basis, export, gap, level, order, restore, thesis, ties, warm
 from ..simplex.counters import TRACED_PIVOT, Counters, Lane
@@ -249,6 +249,10 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (regions._relax_row, lambda: (I32, I32, U8, U8, 0, 0)),
     (regions.find_pieces, lambda: (rows(U8, 3), rows(U8, 3), rows(U8, 3), I32, I64, 0)),
     (regions._spread, lambda: (rows(U8, 3), rows(U8, 3), I32, 0, 0, 0)),
+    (enclosure.largest_stake, lambda costs: (costs, costs, rows(costs), rows(I8))),
+    (enclosure.start_excesses, lambda costs: (costs, costs, enclosure.Resolution(), I64, I64)),
+    (enclosure.add_direction, lambda costs: (costs, I8, enclosure.Resolution(), I64, I64, I64)),
+    (unions.join_ends, lambda: (I64, I64, I64)),
     # Several labels
     (model.weigh_nodes, lambda costs: (costs, I64, I32, I32, F64)),
     (model.find_drops, lambda costs: (costs, 0, 0, F64)),
