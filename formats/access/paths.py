@@ -43,6 +43,16 @@ def is_clutter(name: str) -> bool:
     return path.name.startswith(".") or "__MACOSX" in path.parts or name.endswith(PARTIAL)
 
 
+def is_zarr(path: Path) -> bool:
+    """Whether it is the folder of a Zarr group or array, in either version of that format."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def is_folder_of_files(path: Path) -> bool:
+    """A Zarr folder is read as one file."""
+    return os.path.isdir(path) and not is_zarr(path)
+
+
 def files_under(top: Path, left_out: LeftOut) -> Iterator[Path]:
     """Each folder is entered once, by a link too. What cannot be opened is given as a file, to fail as one."""
     entered, folders = {real(top)}, [top]
@@ -58,7 +68,7 @@ def files_under(top: Path, left_out: LeftOut) -> Iterator[Path]:
                 continue
             if is_clutter(path.name):
                 left_out(path, "it is hidden; name it by itself to include it")
-            elif os.path.isfile(path) or not os.path.exists(path):
+            elif os.path.isfile(path) or not os.path.exists(path) or is_zarr(path):
                 yield path
             elif not os.path.isdir(path):
                 left_out(path, "it is a pipe or a device")

@@ -23,6 +23,7 @@ from .schema import Stored, check_header, header
 if TYPE_CHECKING:
     import h5py
 
+DAMAGE = (KeyError, ValueError, TypeError, RuntimeError, OverflowError)  # what h5py raises for it, beside OSError
 _LIBRARY_VERSION = ("v110", "v110")  # the first whose own structures all carry checksums
 _STEPS_A_WRITE = 4  # each call of h5py costs as much as copying half a megabyte
 
@@ -116,39 +117,44 @@ def _write_columns(file: "h5py.File", columns: dict[str, Any], checksums: bool, 
                     dataset[whole_chunks] = column[whole_chunks]
 
 
-def write_hdf5(path: Path, kind: str, stored: Stored, user_block: int = 0) -> None:
-    """A file with a `user_block` is checksummed as a whole by the caller, so its columns have no checksums."""
+@contextlib.contextmanager
+def creating_hdf5(
+    path: Path, attributes: dict[str, Any], user_block: int = 0
+) -> Iterator[tuple["h5py.File", _PatientFile]]:
+    """The new file, and what it is written to. A write that fails raises only at the end."""
     with _Users.entered() as h5py, _PatientFile(path, "r+") as target:
         with h5py.File(target, "w", libver=_LIBRARY_VERSION, userblock_size=user_block, rdcc_nbytes=0) as file:
-            for key, text in header(kind, stored.metadata).items():
+            for key, text in attributes.items():
                 file.attrs[key] = int(text) if key == "version" else np.bytes_(text)
-            _write_columns(file, stored.columns, not user_block, target)
+            yield file, target
         if target.error:
             raise target.error
 
 
-def _require_whole(dataset: "h5py.Dataset", name: str) -> None:
-    """HDF5 reads what was never written as zeros."""
+def write_hdf5(path: Path, kind: str, stored: Stored, user_block: int = 0) -> None:
+    """A file with a `user_block` is checksummed as a whole by the caller, so its columns have no checksums."""
+    with creating_hdf5(path, header(kind, stored.metadata), user_block) as (file, target):
+        _write_columns(file, stored.columns, not user_block, target)
+
+
+def is_all_written(dataset: "h5py.Dataset") -> bool:
+    """HDF5 reads what was never written as its fill value, which is 0 unless one is set."""
     import h5py
 
-    filters = dataset.id.get_create_plist()
-    for code, _, _, title in map(filters.get_filter, range(filters.get_nfilters())):
-        if not h5py.h5z.filter_avail(code):
-            raise InputError(
-                f"the column {name} needs the HDF5 filter {code} ({title.decode(errors='replace')[:40]}), which is not "
-                "installed; save it with gzip or with no compression"
-            )
-    if dataset.chunks:
-        whole = dataset.id.get_num_chunks() >= math.prod(
-            -(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
-        )
-    else:
-        whole = dataset.id.get_space_status() != h5py.h5d.SPACE_STATUS_NOT_ALLOCATED
-    if dataset.size and not whole:
-        raise InputError(f"all or part of the column {name} was never written; write every item, zeros too")
+    if not dataset.chunks:
+        return not dataset.size or dataset.id.get_space_status() != h5py.h5d.SPACE_STATUS_NOT_ALLOCATED
+    return dataset.id.get_num_chunks() >= math.prod(
+        -(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
+    )
 
 
-def _column(file: "h5py.File", name: str) -> np.ndarray:
+def has_own_fill_value(dataset: "h5py.Dataset") -> bool:
+    import h5py
+
+    return bool(dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED)
+
+
+def readable_dataset(file: "h5py.File", name: str) -> "h5py.Dataset":
     import h5py
 
     dataset = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
@@ -160,8 +166,21 @@ def _column(file: "h5py.File", name: str) -> np.ndarray:
         or not dataset.shape
     ):
         raise InputError(f"{name} is not an array of numbers held in the file itself")
+    filters = dataset.id.get_create_plist()
+    for code, _, _, title in map(filters.get_filter, range(filters.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"the column {name} needs the HDF5 filter {code} ({title.decode(errors='replace')[:40]}), which is not "
+                "installed; save it with gzip or with no compression"
+            )
+    return dataset
+
+
+def _column(file: "h5py.File", name: str) -> np.ndarray:
+    dataset = readable_dataset(file, name)
     require_memory(dataset.size * max(4, dataset.dtype.itemsize), f"the column {name}, of {dataset.size:,} items,")
-    _require_whole(dataset, name)
+    if not is_all_written(dataset):
+        raise InputError(f"all or part of the column {name} was never written; write every item, zeros too")
     column, height = np.empty(dataset.shape, dataset.dtype.newbyteorder("=")), (dataset.chunks or (1,))[0]
     for part in steps(-(-len(column) // height), "loading", column[:height].size // 16) if column.size else ():
         dataset.read_direct(column, *[slice(part.start * height, part.stop * height)] * 2)
@@ -185,9 +204,15 @@ def open_hdf5(source: Path | io.BytesIO) -> "h5py.File":
         return h5py.File(source, "r")
 
 
+@contextlib.contextmanager
+def reading_hdf5(source: Path | io.BytesIO) -> Iterator["h5py.File"]:
+    """The library's complaints are reported as damage to the file."""
+    with _Users.entered(), reporting_damage(*DAMAGE), open_hdf5(source) as file:
+        yield file
+
+
 def read_hdf5(source: Path | io.BytesIO, kind: str, names: tuple[str, ...]) -> Stored:
     """Those of the named columns that the file has."""
-    damage = (KeyError, ValueError, TypeError, RuntimeError, OverflowError)
-    with _Users.entered(), reporting_damage(*damage), open_hdf5(source) as file:
+    with reading_hdf5(source) as file:
         metadata = check_header(file.attrs, kind, len(names) > 1 and all(name in file for name in names[:2]))
         return Stored(metadata, {name: _column(file, name) for name in names if name in file})

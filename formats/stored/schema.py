@@ -10,10 +10,11 @@ import numpy as np
 from ..errors import InputError, NotAnInstanceError
 from ..model.arrays import narrowest
 
-ENERGY, RESULT, CHECKPOINT, LOG, BATCH = (
-    f"pivotcut.{kind}" for kind in ("energy", "result", "checkpoint", "log", "batch")
+ENERGY, RESULT, CHECKPOINT, LOG, BATCH, BLOCKS, BLOCK_LOG = (
+    f"pivotcut.{kind}" for kind in ("energy", "result", "checkpoint", "log", "batch", "blocks", "blocklog")
 )
-VERSIONS = {ENERGY: 2, RESULT: 1, CHECKPOINT: 3, LOG: 2, BATCH: 2}  # the newest that this release reads
+# The newest that this release reads.
+VERSIONS = {ENERGY: 2, RESULT: 1, CHECKPOINT: 3, LOG: 2, BATCH: 2, BLOCKS: 1, BLOCK_LOG: 1}
 HDF5_MAGIC, ARROW_MAGIC, PARQUET_MAGIC = b"\x89HDF\r\n\x1a\n", b"ARROW1", b"PAR1"
 CHECKPOINT_MAGIC, RESULT_TEXT_START = CHECKPOINT.encode(), b"# status "
 OWN_SOLUTION = b"c each node's id and label; 0 is the source side"  # tells a .sol of ours from a published one

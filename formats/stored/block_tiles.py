@@ -1,0 +1,132 @@
+"""What a run by blocks keeps of each tile: its labels so far, and a record of the cells that its first cut left open.
+
+Every file is replaced whole or not at all, and has a checksum.
+"""
+
+import contextlib
+import math
+import zipfile
+import zlib
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..access.archives import reporting_damage
+from ..access.atomic import atomic, writing
+from ..errors import naming
+from ..model.tiling import Tiling, grouped, within
+from .schema import narrowed
+
+UNDECIDED = -1
+
+
+class TileLabels(ABC):
+    """The labels of a grid, as int8. A tile that was never written is undecided."""
+
+    def __init__(self, tiling: Tiling, folder: Path) -> None:
+        self.tiling = tiling
+        self.folder = folder
+
+    @abstractmethod
+    def read(self, tile: int) -> np.ndarray: ...
+
+    @abstractmethod
+    def write(self, tile: int, labels: np.ndarray) -> None: ...
+
+    def at(self, cells: np.ndarray) -> np.ndarray:
+        labels = np.empty(cells.size, np.int8)
+        for tile, places in grouped(self.tiling.tiles_of(cells)):
+            labels[places] = self.read(tile)[self.tiling.index_in(tile, cells[places])]
+        return labels
+
+    def fill_in(self, cells: np.ndarray, labels: np.ndarray) -> dict[int, int]:
+        """Store the labels of cells that have none. Returns how many cells each of their tiles has left undecided."""
+        left = {}
+        for tile, places in grouped(self.tiling.tiles_of(cells)):
+            stored = self.read(tile)
+            index = self.tiling.index_in(tile, cells[places])
+            stored[index] = np.where(stored[index] == UNDECIDED, labels[places], stored[index])
+            self.write(tile, stored)
+            left[tile] = int(np.count_nonzero(stored == UNDECIDED))
+        return left
+
+
+class ZarrLabels(TileLabels):
+    """A Zarr array whose chunks are the tiles."""
+
+    def __init__(self, tiling: Tiling, folder: Path) -> None:
+        import zarr
+
+        super().__init__(tiling, folder)
+        with naming(folder), reporting_damage(ValueError):
+            self.array: Any = zarr.open_array(folder, mode="r+")
+
+    def read(self, tile: int) -> np.ndarray:
+        with naming(self.folder), reporting_damage(RuntimeError, ValueError):
+            return self.array[self.tiling.box(tile)]
+
+    def write(self, tile: int, labels: np.ndarray) -> None:
+        with writing(self.folder):
+            self.array[self.tiling.box(tile)] = labels
+
+
+class DeflatedLabels(TileLabels):
+    """A file for each tile, with the bytes that HDF5 keeps for a chunk under its gzip filter."""
+
+    def path(self, tile: int) -> Path:
+        return self.folder / f"{tile}.labels"
+
+    def _own_part(self, tile: int, chunk: np.ndarray) -> np.ndarray:
+        box = self.tiling.box(tile)
+        return chunk.reshape(self.tiling.tile)[within(box, box)]
+
+    def read(self, tile: int) -> np.ndarray:
+        with naming(self.path(tile)), reporting_damage(ValueError):
+            with contextlib.suppress(FileNotFoundError):
+                chunk = np.frombuffer(zlib.decompress(self.path(tile).read_bytes()), np.int8)
+                return self._own_part(tile, chunk).copy()
+            return self._own_part(tile, np.full(math.prod(self.tiling.tile), UNDECIDED, np.int8)).copy()
+
+    def write(self, tile: int, labels: np.ndarray) -> None:
+        chunk = np.full(self.tiling.tile, UNDECIDED, np.int8)
+        self._own_part(tile, chunk)[...] = labels
+        with atomic(self.path(tile)) as partial:
+            partial.write_bytes(zlib.compress(chunk.data, 1))
+
+
+class Record(NamedTuple):
+    """It is never changed, so it may list cells that have been decided since."""
+
+    checksum: int  # of the costs that were read for the tile
+    ids: np.ndarray
+    unary: np.ndarray
+    weights: np.ndarray
+    around: np.ndarray
+
+
+def write_record(folder: Path, tile: int, record: Record) -> None:
+    with atomic(folder / f"{tile}.npz") as partial, partial.open("wb") as file:
+        np.savez(
+            file,
+            checksum=record.checksum,
+            first=record.ids[:1],
+            gaps=narrowed(np.diff(record.ids)),
+            unary=narrowed(record.unary),
+            weights=narrowed(record.weights),
+            around=record.around,
+        )
+
+
+def read_record(folder: Path, tile: int, dtype: np.dtype) -> Record:
+    path = folder / f"{tile}.npz"
+    with naming(path), reporting_damage(KeyError, ValueError, NotImplementedError), zipfile.ZipFile(path) as file:
+        stored = {name: np.lib.format.read_array(file.open(name)) for name in file.namelist()}
+        ids = np.concatenate((stored["first.npy"], stored["gaps.npy"])).cumsum()
+        costs = (stored[name].astype(dtype) for name in ("unary.npy", "weights.npy"))
+        return Record(int(stored["checksum.npy"]), ids, next(costs), next(costs), stored["around.npy"])
+
+
+def recorded_tiles(folder: Path) -> list[int]:
+    return sorted(int(path.stem) for path in folder.glob("*.npz") if path.stem.isdecimal())
