@@ -137,7 +137,8 @@ class LogWriter:
             raise InputError(NOT_A_LOG)
         if names == COLUMNS and self._has_our_header():
             return
-        from .log_files import encode_batch, read_log
+        from .log_batches import encode_batch
+        from .log_files import read_log
 
         table = read_log(self.path)
         if self.form == "stream":
@@ -168,7 +169,7 @@ class LogWriter:
         """Where the first batch with a later row starts, and its other rows. All before `known_end` stays."""
         import pyarrow as pa
 
-        from .log_files import WholeBatches
+        from .log_batches import WholeBatches
 
         with pa.OSFile(os.fsencode(self.path)) as source:
             batches = WholeBatches(source)
@@ -215,7 +216,7 @@ class LogWriter:
                 self.ends = [*self.ends, (self.file.tell(), last_row)][-REMEMBERED_WRITES:]
 
     def append_batch(self, rows: "pa.RecordBatch") -> None:
-        from .log_files import encode_batch
+        from .log_batches import encode_batch
 
         self._append(encode_batch(rows, self.form), last_row_of(rows))
 

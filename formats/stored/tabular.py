@@ -65,5 +65,9 @@ def is_log(path: Path) -> bool:
     return {"pivots", "objective", "recolorings"} <= set(column_names(path))
 
 
+def is_block_log(path: Path) -> bool:
+    return {"round", "undecided", "decided_share"} <= set(column_names(path))
+
+
 def is_batch_table(path: Path) -> bool:
     return {"file", "status", "read_seconds"} <= set(column_names(path))

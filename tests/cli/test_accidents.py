@@ -19,7 +19,7 @@ from distributed import LocalCluster
 import pivotcut
 from pivotcut.formats.access.atomic import atomic, sole_writer
 from pivotcut.formats.host import limits
-from pivotcut.formats.stored import log_files
+from pivotcut.formats.stored import log_batches
 
 ENERGY = pivotcut.Energy.grid(np.random.default_rng(0).integers(0, 99, (40, 40, 2)), 30)
 
@@ -105,8 +105,8 @@ def test_a_killed_writers_file_is_cleared_and_a_living_ones_is_not(cli):
 
 
 def test_a_step_does_not_read_the_log_again(monkeypatch):
-    solver, read, plain = pivotcut.Solver(ENERGY, start_label=1), [], log_files.WholeBatches.__next__
-    monkeypatch.setattr(log_files.WholeBatches, "__next__", lambda batches: read.append(1) or plain(batches))
+    solver, read, plain = pivotcut.Solver(ENERGY, start_label=1), [], log_batches.WholeBatches.__next__
+    monkeypatch.setattr(log_batches.WholeBatches, "__next__", lambda batches: read.append(1) or plain(batches))
     for _ in range(100):
         solver.run(1, log="log.arrows")
     assert pivotcut.read_log("log.arrows")["pivots"].to_pylist() == [0, 0, 0, *range(1, 101)] and len(read) < 400
