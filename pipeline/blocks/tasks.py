@@ -1,0 +1,173 @@
+"""What a worker does. Any task may be run again, since it only stores labels that are final.
+
+Tasks that run at the same time write to different tiles.
+"""
+
+import math
+import zlib
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...formats.errors import InputError
+from ...formats.host.progress import steps as in_steps
+from ...formats.model.exact import exact_sum
+from ...formats.model.grid import Step
+from ...formats.model.tiling import Tiling, grouped
+from ...formats.stored.block_tiles import UNDECIDED, Record, TileLabels, read_record, write_record
+from ...kernels.reductions.enclosure import OPEN
+from ...kernels.reductions.unions import first_of_piece
+from .cells import Block, Cells, link, look_up_labels, offsets_of, seen_from_each_cell, undecided_of, whole_tile
+from .cuts import decide
+from .grid_costs import TileReader, clash_at
+from .pieces import Choice, Survey
+
+
+class TileState(NamedTuple):
+    checksum: int  # of its costs
+    undecided: int
+
+
+class TilePrice(NamedTuple):
+    checksum: int  # of its costs
+    label_checksum: int
+    paid: Fraction  # by its cells, and by the edges whose earlier cell is one of them
+
+
+class UnusableOutputError(InputError):
+    """An output that this run cannot go on with."""
+
+    @classmethod
+    def holding(cls, what: str = "a run on other costs") -> Self:
+        return cls(f"it holds {what}; choose another output, or remove this one")
+
+
+def checksum_of_costs(tile: int, reader: TileReader) -> int:
+    return reader.read().checksum
+
+
+def checksum_of_labels(labels: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(labels, np.int8).data)
+
+
+def _exact_total(costs: np.ndarray) -> Fraction:
+    return sum((exact_sum(costs[part]) for part in in_steps(costs.size, "summing")), Fraction(0))
+
+
+class Tasks(NamedTuple):
+    """What all tasks of a run share."""
+
+    labels: TileLabels
+    records: Path
+    steps: tuple[Step, ...]
+    dtype: np.dtype
+    ties: int
+
+    @property
+    def tiling(self) -> Tiling:
+        return self.labels.tiling
+
+    @property
+    def offsets(self) -> list[int]:
+        return offsets_of(self.tiling.shape, self.steps)
+
+    def _stored_state(self, tile: int) -> TileState | None:
+        """None unless the tile's first cut was stored whole: its record must list all that its labels leave open."""
+        try:
+            record = read_record(self.records, tile, self.dtype)
+            is_open = self.labels.read(tile) == UNDECIDED
+        except InputError:
+            return None
+        listed = int(np.count_nonzero(is_open[self.tiling.index_in(tile, record.ids)]))
+        return TileState(record.checksum, listed) if listed == np.count_nonzero(is_open) else None
+
+    def recall(self, tile: int, reader: TileReader) -> TileState | None:
+        """What an earlier run has made of a tile."""
+        state = self._stored_state(tile)
+        if state and state.checksum != reader.read().checksum:
+            raise UnusableOutputError.holding()
+        return state
+
+    def cut_tile(self, tile: int, reader: TileReader) -> TileState:
+        """A tile's first cut, in which all cells round it count as undecided."""
+        costs = reader.read()
+        checksum, forced = costs.checksum, costs.forced
+        block = whole_tile(costs, self.tiling.cells_in(tile), self.steps)
+        del costs
+        labels = decide(block, self.tiling.shape, self.ties).reshape(forced.shape)
+        np.copyto(labels, forced, where=forced != OPEN)
+        state = self._stored_state(tile)
+        if state and state.checksum == checksum:  # a second copy of this task must not undo later rounds
+            return state
+        left = undecided_of(block.cells, labels, self.steps)
+        # The record comes last, so labels with no record count for nothing.
+        self.labels.write(tile, labels)
+        write_record(self.records, tile, Record(checksum, *left))
+        return TileState(checksum, left.ids.size)
+
+    def _undecided(self, tile: int) -> Cells:
+        cells = Cells(*read_record(self.records, tile, self.dtype)[1:])
+        labels = self.labels.read(tile)[self.tiling.index_in(tile, cells.ids)]
+        return cells.at(np.flatnonzero(labels == UNDECIDED))
+
+    def _chosen(self, tile: int, fragments: np.ndarray | None) -> Cells:
+        cells = self._undecided(tile)
+        if fragments is None:
+            return cells
+        _, links = link(cells, self.offsets)
+        first = first_of_piece(cells.ids.size, links.tail, links.head)
+        return cells.at(np.flatnonzero(np.isin(cells.ids[first], fragments)))
+
+    def _cut(self, cells: Cells) -> dict[int, int]:
+        if not cells.ids.size:
+            return {}
+        cells, links = link(cells, self.offsets)
+        look_up_labels(cells, self.offsets, self.labels.at)
+        labels = decide(Block(cells, links.with_capacities), self.tiling.shape, self.ties)
+        return self.labels.fill_in(cells.ids, labels)
+
+    def cut_block(self, choice: Choice) -> dict[int, int]:
+        """Returns how many cells each of its tiles has left undecided."""
+        left = self._cut(Cells.joined([self._chosen(tile, fragments) for tile, fragments in choice.items()]))
+        for tile in choice.keys() - left.keys():
+            left[tile] = int(np.count_nonzero(self.labels.read(tile) == UNDECIDED))
+        return left
+
+    def survey(self, tile: int) -> Survey:
+        """End the pieces that lie within a tile, and describe its fragments of the others."""
+        cells = self._undecided(tile)
+        linked, links = link(cells, self.offsets)
+        look_up_labels(linked, self.offsets, self.labels.at)
+        first = first_of_piece(cells.ids.size, links.tail, links.head)
+        open_edges = linked.open_edges
+        leaders = np.unique(first[open_edges.any(axis=0)])
+        reaches_out = np.isin(first, leaders)
+        self._cut(cells.at(np.flatnonzero(~reaches_out)))
+        seams = {}
+        for way, offset in enumerate(self.offsets):
+            places = np.flatnonzero(open_edges[way])
+            fragments = np.searchsorted(leaders, first[places])
+            for other, edges in grouped(self.tiling.tiles_of(cells.ids[places] + offset)):
+                earlier, later = (tile, other) if way < len(self.steps) else (other, tile)
+                seams[way % len(self.steps), earlier, later] = fragments[edges]
+        return Survey(cells.ids[leaders], np.bincount(first)[leaders], seams)
+
+    def price(self, tile: int, reader: TileReader) -> TilePrice:
+        """Labels that are all decided pay an infinite cost only if every labelling does."""
+        costs = reader.read()
+        labels = self.labels.read(tile)
+        ids = self.tiling.cells_in(tile)
+        seen = seen_from_each_cell(labels, self.steps)
+        ways, places = np.divmod(np.flatnonzero(seen != labels.ravel()), labels.size)
+        weights = np.array(costs.forward).reshape(seen.shape)[ways, places]
+        outside = np.flatnonzero((seen[ways, places] == OPEN) & (weights != 0))
+        others = self.labels.at(ids[places[outside]] + np.array(self.offsets, np.int64)[ways[outside]])
+        if min(labels.min(), others.min(initial=0)) == UNDECIDED:
+            raise InputError("labels that were stored have gone; run it again to restore them")
+        weights[outside[others == labels.ravel()[places[outside]]]] = 0
+        if weights.max(initial=0) == math.inf:
+            raise clash_at(int(ids[places[weights.argmax()]]), self.tiling.shape)
+        unary = np.where(labels, costs.unary[..., 1], costs.unary[..., 0]).ravel()
+        return TilePrice(costs.checksum, checksum_of_labels(labels), _exact_total(unary) + _exact_total(weights))
