@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .formats.model.energy import Energy
     from .formats.stored.log_files import read_log
     from .pipeline.batch.schedule import batch
+    from .pipeline.blocks.api import BlockResult, solve_blocks
     from .pipeline.labeling.expand import Labeling, expand
     from .pipeline.reductions.improvement import Improvement, improve
     from .pipeline.reductions.network_cut import Cut, min_cut
@@ -29,6 +30,7 @@ __version__ = _version.VERSION
 __all__ = ["Basis", "Cut", "Energy", "Improvement", "Labeling", "Relaxation", "Result", "Solver", "Stack", "Sweep"]
 __all__ += ["InfeasibleError", "InputError", "InputWarning", "NotSubmodularError", "gco", "maxflow", "pygco"]
 __all__ += ["batch", "expand", "improve", "min_cut", "relax", "solve", "solve_stack", "sweep", "tableau_simplex"]
+__all__ += ["BlockResult", "solve_blocks"]
 __all__ += ["read", "read_log", "write", "write_mps"]
 
 # Names load on first use, so that `pivotcut --help` does not wait for Numba.
@@ -40,6 +42,7 @@ _HOMES = {
     "formats.instances.mps": ["write_mps"],
     "pipeline.solver.basis": ["Basis"],
     "pipeline.batch.schedule": ["batch"],
+    "pipeline.blocks.api": ["BlockResult", "solve_blocks"],
     "pipeline.labeling.expand": ["Labeling", "expand"],
     "pipeline.reductions.network_cut": ["Cut", "min_cut"],
     "pipeline.reductions.improvement": ["Improvement", "improve"],
