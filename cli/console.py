@@ -75,6 +75,10 @@ def print_failure() -> str | None:
     return getattr(sys.stdout, "failure", None)
 
 
+def print_summary(lines: dict[str, Any]) -> None:
+    print("\n".join(f"{name + ':':<16}{text}" for name, text in lines.items()), flush=True)
+
+
 def require_printed() -> None:
     """For an answer that goes nowhere else."""
     if print_failure():

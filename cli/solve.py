@@ -10,7 +10,8 @@ import typer
 from ..formats.errors import InputError, naming, warn
 from ..formats.host.progress import note, say
 from . import options
-from .console import Exit, StopRequest, as_argument, gap_bar, read_with_bar, require_printed
+from .blocks import solve_store
+from .console import Exit, StopRequest, as_argument, gap_bar, print_summary, read_with_bar, require_printed
 
 if TYPE_CHECKING:
     from ..pipeline.jobs.job import Job
@@ -59,7 +60,7 @@ def checkpoint_seconds(checkpoint: Path | None, every: float | None) -> float:
     return DEFAULT_CHECKPOINT_SECONDS if every is None else every
 
 
-def _print_summary(summary: dict[str, Any], agreed: bool) -> None:
+def _print_report(summary: dict[str, Any], agreed: bool) -> None:
     from ..pipeline.jobs.report import exact_text
 
     lines = {"status": summary["status"]}
@@ -75,7 +76,7 @@ def _print_summary(summary: dict[str, Any], agreed: bool) -> None:
     }
     decimals = 3 if summary["seconds"] >= 0.1 else 5
     lines["time"] = f"{summary['seconds']:.{decimals}f} s, {summary['pivots']} pivots"
-    print("\n".join(f"{name + ':':<16}{text}" for name, text in lines.items()), flush=True)
+    print_summary(lines)
 
 
 def _run(job: "Job", settings: "RunSettings", output: Path | None, as_json: bool) -> None:
@@ -94,7 +95,7 @@ def _report(
     if as_json:
         print(to_json(summary), flush=True)
     else:
-        _print_summary(summary, agreed)
+        _print_report(summary, agreed)
     if unsaved := result.status == "stopped" and checkpoint and not saved:
         note(f"error: {checkpoint}: the run was stopped, and its last state could not be saved")
     elif result.status == "stopped" and checkpoint:
@@ -118,6 +119,12 @@ def _report(
     raise typer.Exit(Exit.DONE if agreed else Exit.CHECK_FAILED)
 
 
+def _refuse_with_blocks(**values: object) -> None:
+    """Each is None unless its option was given."""
+    if given := [name.replace("_", "-") for name, value in values.items() if value is not None]:
+        raise InputError(f"--{given[0]} does not go with --blocks; leave it out")
+
+
 def solve(
     file: options.InstanceFile,
     output: options.Output = None,
@@ -133,12 +140,32 @@ def solve(
     checkpoint: Annotated[Path | None, typer.Option(help="Save the run here, to resume it after any stop.")] = None,
     checkpoint_every: options.CheckpointEvery = None,
     go_on: Annotated[bool, typer.Option("--resume", help="Go on from the --checkpoint file, if there is one.")] = False,
+    blocks: Annotated[
+        bool, typer.Option("--blocks", help="Cut a grid store a block at a time, into -o LABELS.h5 or LABELS.zarr.")
+    ] = False,
+    memory: Annotated[
+        float | None, typer.Option(metavar="GB", help="With --blocks: the most for this process, or for each worker.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="With --blocks: run on a Dask cluster.")
+    ] = None,
 ) -> None:
     """Find an instance's minimum energy."""
     from ..formats.host.cores import limited_cores
     from ..pipeline.jobs.job import Job, admitted, compacted, mode_of
     from ..pipeline.solver.settings import RunSettings
 
+    if blocks:
+        from ..pipeline.blocks.api import BlockSettings
+
+        _refuse_with_blocks(relax=relax or None, improve=improve or None, max_pivots=max_pivots, log_every=log_every)
+        _refuse_with_blocks(checkpoint=checkpoint, checkpoint_every=checkpoint_every)
+        _refuse_with_blocks(rule=None if rule == options.Rule.level else rule)
+        if not output:
+            raise InputError("--blocks needs -o LABELS.h5 or -o LABELS.zarr, which also keeps the run to go on from")
+        return solve_store(file, output, BlockSettings(memory, scheduler, threads, 0, time_limit, log), as_json)
+    if memory is not None or scheduler is not None:
+        raise InputError("--memory and --scheduler need --blocks")
     if log_every and not log:
         raise InputError("--log-every needs --log")
     if go_on and not checkpoint:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..formats.access.archives import Progress
 from ..formats.access.atomic import atomic, by_suffix, scratch_beside, writing
-from ..formats.access.paths import LeftOut, files_under, real, shortened
+from ..formats.access.paths import LeftOut, files_under, is_folder_of_files, real, shortened
 from ..formats.errors import InputError, naming, warnings_to
 from ..formats.instances import catalog, published_optimum
 from ..formats.instances.published_optimum import is_solution, optimum_beside, stem_of, uncompressed_name
@@ -194,7 +194,7 @@ class Converter:
 
 def _files_of(source: Path, target: Path, left_out: LeftOut) -> list[tuple[Path, PurePosixPath | None]]:
     """Earlier outputs inside a folder are left out."""
-    if not os.path.isdir(source):
+    if not is_folder_of_files(source):
         return [(source, None)]
     apart = not real(source).is_relative_to(outputs := real(target))
     paths = (path for path in files_under(source, left_out) if not is_solution(path.name))

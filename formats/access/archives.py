@@ -19,6 +19,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from ..errors import InputError, MissingFileError, naming
 from ..host.limits import MAX_NESTING, require_memory
+from .paths import is_zarr
 
 HEAD_BYTES = 1024
 BLOCK_BYTES = 1 << 20
@@ -214,7 +215,10 @@ def open_input(path: Path) -> IO[bytes]:
 
 
 def members(path: Path, progress: Progress | None = None) -> Generator[Member, None, None]:
-    """The file itself, decompressed, or else every file in the archive that it is."""
+    """The file itself, decompressed, or else every file in the archive that it is. A Zarr folder is one empty file."""
+    if is_zarr(path):
+        yield Member((), 0, partial(Stream, io.BytesIO(), path))
+        return
     with open_input(path) as file:
         on_disk = path if path.is_file() else None
         yield from _members(lambda: Stream(file, on_disk, progress), (), path.stat().st_size, 0)

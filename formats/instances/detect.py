@@ -25,6 +25,7 @@ from ..stored.schema import (
 from ..stored.tabular import STREAM_MAGIC
 from . import bbk, uai
 from .dimacs import DimacsReader
+from .grid_store import hdf5_grid_store, zarr_grid_store
 from .ibfs import IbfsReader
 from .records import RecordReader
 from .thesis_text import ThesisReader
@@ -93,13 +94,23 @@ def _text_reader(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]
     return name, lambda: uai.read_uai(everything, source) if name == "uai" else _READERS[name](source).read(everything)
 
 
+def _read_hdf5(stream: Stream, source: str) -> Energy:
+    content = stream.random_access()
+    with hdf5.reading_hdf5(content) as file:
+        if store := hdf5_grid_store(file, source):
+            return store.load()
+    return load_energy(hdf5.read_hdf5(content, ENERGY, ENERGY_COLUMNS))
+
+
 def identify(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:
     """The name of the stream's format, and a function that reads the rest. `source` is for warnings."""
     head = stream.head
+    if stream.path and stream.path.is_dir():
+        return "zarr", zarr_grid_store(stream.path).load
     if head.startswith(CHECKPOINT_MAGIC):
         raise NotAnInstanceError("this is a checkpoint; go on with it by 'pivotcut resume' or Solver.load", True)
     if head.startswith(HDF5_MAGIC) or head.startswith(HDF5_MAGIC, 512):  # after a user block
-        return "hdf5", lambda: load_energy(hdf5.read_hdf5(stream.random_access(), ENERGY, ENERGY_COLUMNS))
+        return "hdf5", lambda: _read_hdf5(stream, source)
     if (parquet := head.startswith(PARQUET_MAGIC)) or head.startswith(ARROW_MAGIC):
         from ..stored import arrow
 
@@ -111,6 +122,8 @@ def identify(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:
         raise NotAnInstanceError("this is a result, where an instance is needed", True)
     if head.startswith((JSON_START, b"pivots,seconds,", STREAM_MAGIC)) and b"recolorings" in head:
         raise NotAnInstanceError("this is a log, where an instance is needed; 'pivotcut plot' draws it", True)
+    if head.startswith((b'{"seconds":', b"seconds,round,", STREAM_MAGIC)) and b"decided_share" in head:
+        raise NotAnInstanceError("this is a log, where an instance is needed; try 'pivotcut info'", True)
     if head.removeprefix(codecs.BOM_UTF8).removeprefix(b",").startswith(b"file,nodes,edges,status,"):
         raise NotAnInstanceError("this is a batch's table, where an instance is needed; try 'pivotcut info'", True)
     try:

@@ -18,11 +18,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.access.archives import BLOCK_BYTES, Progress, Stream, member_name
-from ...formats.access.paths import LeftOut, absolute, files_under, real
-from ...formats.errors import InputError, NotAnInstanceError, naming
+from ...formats.access.paths import LeftOut, absolute, files_under, is_folder_of_files, is_zarr, real
+from ...formats.errors import InputError, NotAnInstanceError, naming, warnings_to
 from ...formats.host.progress import terminal_bar
 from ...formats.instances import catalog
 from ...formats.instances.bbk import BBK_MAGIC, BQ_MAGIC
+from ...formats.instances.grid_store import hdf5_grid_store, zarr_grid_store
 from ...formats.instances.published_optimum import is_solution, optimum_beside, solution_beside, stem_of
 from ...formats.instances.uai import EVIDENCE
 from ...formats.model.arrays import Number
@@ -95,9 +96,19 @@ def printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
+def _stamp(path: Path) -> str:
+    """A file's size and time. A Zarr folder has the sums of its files'."""
+    files = [Path(folder, name) for folder, _, names in os.walk(path) for name in names] or [path]
+    states = [file.stat() for file in files]
+    return f"{sum(state.st_size for state in states)} {sum(state.st_mtime_ns for state in states)}"
+
+
 def _hdf5_counts(path: Path) -> tuple[int, ...] | None:
     """The arguments of `Footprint.of_counts`."""
     with contextlib.suppress(OSError, KeyError, ValueError, RuntimeError, TypeError), open_hdf5(path) as file:
+        with warnings_to(lambda text: None):  # the worker that reads it gives those
+            if store := hdf5_grid_store(file, path):
+                return store.counts()
         kind = header_fields(file.attrs)["format"]
         if kind != ENERGY and kind in VERSIONS:
             raise NotAnInstanceError(f"this is a {kind} file, where an instance is needed", True)
@@ -114,6 +125,8 @@ def _memory_needed(stream: Stream, size: int) -> int:
         counts = struct.unpack_from("<Q8xQ", head, 5 if head.startswith(BBK_MAGIC) else 6)
     elif head.startswith(HDF5_MAGIC) and stream.path:
         counts = _hdf5_counts(stream.path)
+    elif stream.path and is_zarr(stream.path):
+        counts = zarr_grid_store(stream.path).counts()
     elif match := re.search(rb"(?:\bp\s+(?:max\s+)?|nodes\s*=\s*)(\d+)\s+(edges\s*=\s*)?(\d+)", head, re.IGNORECASE):
         counts = int(match[1]), int(match[3]) // (1 if match[2] else 2)
     return Footprint.of_counts(*counts).peak if counts else PROCESS_BYTES + 12 * size
@@ -163,7 +176,7 @@ class _Lister:
             return None
 
     def _tasks_in(self, base: BatchTask, path: Path, asked_for: bool) -> list[BatchTask]:
-        if os.path.exists(path) and not os.path.isfile(path):
+        if os.path.exists(path) and not (os.path.isfile(path) or is_zarr(path)):
             raise InputError("it is a pipe, a device or a folder that cannot be listed; a batch needs files")
         tasks: list[tuple[tuple[str, ...], BatchTask]] = []
         optima: dict[tuple[str, ...], dict[str, Any]] = {}
@@ -178,7 +191,7 @@ class _Lister:
                         optima[entry.key] = {"error": str(error)}
                 elif task := self._task(replace(base, position=position), entry, asked_for):
                     tasks.append((entry.key, task))
-        stamp = f"{path.stat().st_size} {path.stat().st_mtime_ns}"
+        stamp = _stamp(path)
         return [replace(task, stamp=stamp, **optima.get(key, {})) for key, task in tasks]
 
     def tasks_in(self, path: Path, asked_for: bool) -> list[BatchTask]:
@@ -196,7 +209,7 @@ def _files_named(given: Iterable[str | os.PathLike[str]], left_out: LeftOut) -> 
     for item in (os.fspath(path) for path in given):
         matches = [] if os.path.lexists(item) else sorted(glob.glob(item, recursive=True))
         for path in map(Path, matches or [item]):
-            if os.path.isdir(path):
+            if is_folder_of_files(path):
                 yield from ((file, False) for file in files_under(path, left_out))
             else:
                 yield path, not matches

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...formats.access.paths import is_zarr
+from ...formats.stored.block_output import state_at
 from ...formats.stored.checkpoint import read_summary
 from ...formats.stored.schema import CHECKPOINT_MAGIC, RESULT_TEXT_START
-from ...formats.stored.tabular import head_of, is_log
+from ...formats.stored.tabular import head_of, is_block_log, is_log
 from ..solver.settings import RunSettings
 from .job import Job, mode_of
 
@@ -53,13 +55,31 @@ def _of_log(path: Path) -> dict[str, Any]:
     return found | {"phase_seconds": phase_seconds}
 
 
+def _of_block_log(path: Path) -> dict[str, Any]:
+    from ...formats.stored.block_log import read_block_log
+
+    rows = read_block_log(path).to_pylist()
+    return {"file": str(path), "format": "log of blocks", "rows": len(rows)} | (rows[-1] if rows else {})
+
+
+def _of_blocks(path: Path) -> dict[str, Any] | None:
+    if (state := state_at(path)) is None:
+        return None
+    names = ("status", "energy", "undecided", "shape", "tile", "rounds")
+    return {"file": str(path), "format": "labels by blocks"} | {name: getattr(state, name) for name in names}
+
+
 def describe_run(path: Path) -> dict[str, Any] | None:
     """None if the file is none of them."""
     from ...formats.stored.result_files import read_labels, read_result_summary
 
+    if is_zarr(path) or not os.path.exists(path):
+        return _of_blocks(path)
     if not os.path.isfile(path):
         return None
     head = head_of(path)
+    if is_block_log(path):
+        return _of_block_log(path)
     if head.startswith(CHECKPOINT_MAGIC):
         return _of_checkpoint(path)
     if is_log(path):
@@ -70,6 +90,6 @@ def describe_run(path: Path) -> dict[str, Any] | None:
         counts = {f"label_{label}": int((labels == label).sum()) for label in (0, 1)}
         return {"file": str(path), "format": "result", "status": words[2], "nodes": labels.size} | counts
     if (summary := read_result_summary(path)) is None:
-        return None
+        return _of_blocks(path)
     found = {"file": str(path), "format": "result", "instance": summary.pop("file", None), "certificate": False}
     return found | summary
