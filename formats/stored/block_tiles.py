@@ -4,10 +4,12 @@ Every file is replaced whole or not at all, and has a checksum.
 """
 
 import contextlib
+import io
 import math
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,36 +98,43 @@ class DeflatedLabels(TileLabels):
             partial.write_bytes(zlib.compress(chunk.data, 1))
 
 
+class Bill(NamedTuple):
+    """What a tile's first cut has settled of the energy, and the edges that it has not."""
+
+    paid: Fraction
+    tails: np.ndarray  # each such edge's earlier cell
+    steps: np.ndarray  # which of the grid's steps it takes
+    weights: np.ndarray
+
+
 class Record(NamedTuple):
     """It is never changed, so it may list cells that have been decided since."""
 
     checksum: int  # of the costs that were read for the tile
-    ids: np.ndarray
-    unary: np.ndarray
-    weights: np.ndarray
-    around: np.ndarray
+    cells: tuple[np.ndarray, ...]  # the undecided ones: their ids, costs, weights and neighbours' labels
+    bill: Bill
 
 
 def write_record(folder: Path, tile: int, record: Record) -> None:
+    """Each column has the narrowest type that holds it, and ids count from the tile's least."""
+    ids, unary, weights, around = record.cells
+    paid, tails, steps, pending = record.bill
+    origin = int(np.concatenate((ids[:1], tails)).min()) if ids.size or tails.size else 0
+    columns = {"ids": ids - origin, "unary": unary, "weights": weights, "around": around}
+    columns |= {"tails": tails - origin, "steps": steps, "pending": pending}
+    stored: dict[str, Any] = {name: narrowed(column) for name, column in columns.items()}
     with atomic(folder / f"{tile}.npz") as partial, partial.open("wb") as file:
-        np.savez(
-            file,
-            checksum=record.checksum,
-            first=record.ids[:1],
-            gaps=narrowed(np.diff(record.ids)),
-            unary=narrowed(record.unary),
-            weights=narrowed(record.weights),
-            around=record.around,
-        )
+        np.savez(file, checksum=record.checksum, origin=origin, paid=str(paid).encode(), **stored)
 
 
 def read_record(folder: Path, tile: int, dtype: np.dtype) -> Record:
     path = folder / f"{tile}.npz"
-    with naming(path), reporting_damage(KeyError, ValueError, NotImplementedError), zipfile.ZipFile(path) as file:
-        stored = {name: np.lib.format.read_array(file.open(name)) for name in file.namelist()}
-        ids = np.concatenate((stored["first.npy"], stored["gaps.npy"])).cumsum()
-        costs = (stored[name].astype(dtype) for name in ("unary.npy", "weights.npy"))
-        return Record(int(stored["checksum.npy"]), ids, next(costs), next(costs), stored["around.npy"])
+    with naming(path), reporting_damage(KeyError, ValueError, RuntimeError), zipfile.ZipFile(path) as file:
+        stored = {Path(name).stem: np.lib.format.read_array(io.BytesIO(file.read(name))) for name in file.namelist()}
+        ids, tails = (stored[name].astype(np.int64) + stored["origin"] for name in ("ids", "tails"))
+        unary, weights, pending = (stored[name].astype(dtype) for name in ("unary", "weights", "pending"))
+        bill = Bill(Fraction(stored["paid"].item().decode()), tails, stored["steps"], pending)
+        return Record(int(stored["checksum"]), (ids, unary, weights, stored["around"]), bill)
 
 
 def recorded_tiles(folder: Path) -> list[int]:

@@ -252,6 +252,8 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (enclosure.largest_stake, lambda costs: (costs, costs, rows(costs), rows(I8))),
     (enclosure.start_excesses, lambda costs: (costs, costs, enclosure.Resolution(), I64, I64)),
     (enclosure.add_direction, lambda costs: (costs, I8, enclosure.Resolution(), I64, I64, I64)),
+    (enclosure.start_excesses, lambda: (I32, I32, enclosure.Resolution(), I32, I32)),
+    (enclosure.add_direction, lambda: (I32, I8, enclosure.Resolution(), I32, I32, I32)),
     (unions.join_ends, lambda: (I64, I64, I64)),
     # Several labels
     (model.weigh_nodes, lambda costs: (costs, I64, I32, I32, F64)),

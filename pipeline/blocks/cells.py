@@ -9,7 +9,7 @@ from ...formats.model.energy import Pairs
 from ...formats.model.grid import Planes, Stencil, Step, flat_offset, window
 from ...formats.model.tiling import Shape
 from ...kernels.reductions.enclosure import INSIDE, OPEN
-from .grid_costs import MAX_WEIGHT_SUM, TileCosts
+from .grid_costs import TileCosts
 
 LabelsAt = Callable[[np.ndarray], np.ndarray]  # the stored labels of any cells of the grid
 
@@ -23,22 +23,12 @@ def offsets_of(shape: Shape, steps: tuple[Step, ...]) -> list[int]:
     return [flat_offset(shape, step) for step in both_ways(steps)]
 
 
-def seen_from_each_cell(labels: np.ndarray, steps: tuple[Step, ...]) -> np.ndarray:
+def _seen_from_each_cell(labels: np.ndarray, steps: tuple[Step, ...]) -> np.ndarray:
     """For each step, the label of each cell's neighbour in a tile, or OPEN if the neighbour is outside the tile."""
     seen = np.full((len(steps), *labels.shape), OPEN, np.int8)
     for row, step in zip(seen, steps, strict=True):
         row[window(labels.shape, step)] = labels[window(labels.shape, tuple(-move for move in step))]
     return seen.reshape(len(steps), labels.size)
-
-
-def _without_huge_integers(unary: np.ndarray) -> np.ndarray:
-    """Only the difference of a cell's two costs moves the optimum, and only until it outweighs the cell's edges."""
-    if unary.dtype != np.int64:
-        return unary
-    zero, one = unary
-    half = (one >> 1) - (zero >> 1)  # the whole difference may overflow
-    excess = np.where(abs(half) <= MAX_WEIGHT_SUM, one - zero, np.sign(half) * 2 * MAX_WEIGHT_SUM)
-    return np.stack((np.zeros_like(excess), excess))
 
 
 class Cells(NamedTuple):
@@ -52,6 +42,10 @@ class Cells(NamedTuple):
     @property
     def open_edges(self) -> np.ndarray:
         return (self.around == OPEN) & (self.weights != 0)
+
+    @property
+    def has_open_edge(self) -> bool:
+        return any(weights[around == OPEN].any() for weights, around in zip(self.weights, self.around, strict=True))
 
     def at(self, places: np.ndarray) -> "Cells":
         return Cells(*(np.take(column, places, -1) for column in self))
@@ -76,7 +70,7 @@ def whole_tile(costs: TileCosts, ids: np.ndarray, steps: tuple[Step, ...]) -> Bl
     for row, given in zip(weights, (*costs.forward, *costs.backward), strict=True):
         row.reshape(shape)[...] = given
     weights[:, np.flatnonzero(costs.forced != OPEN)] = 0
-    around = seen_from_each_cell(np.where(costs.forced == OPEN, np.int8(INSIDE), costs.forced), both_ways(steps))
+    around = _seen_from_each_cell(np.where(costs.forced == OPEN, np.int8(INSIDE), costs.forced), both_ways(steps))
     unary = np.ascontiguousarray(np.moveaxis(costs.unary, -1, 0)).reshape(2, ids.size)
     stencil = Stencil.unchecked(shape, steps)
 
@@ -84,12 +78,12 @@ def whole_tile(costs: TileCosts, ids: np.ndarray, steps: tuple[Step, ...]) -> Bl
         kept = capacities if len(stencil.kept) == len(steps) else capacities[list(stencil.kept)]
         return stencil.planes(kept, kept)
 
-    return Block(Cells(ids, _without_huge_integers(unary), weights, around), edges)
+    return Block(Cells(ids, unary, weights, around), edges)
 
 
-def undecided_of(tile: Cells, labels: np.ndarray, steps: tuple[Step, ...]) -> Cells:
-    """What later rounds need of a whole tile, once it has these labels. All undecided neighbours are OPEN again."""
-    return tile._replace(around=seen_from_each_cell(labels, both_ways(steps))).at(np.flatnonzero(labels == OPEN))
+def with_labels(tile: Cells, labels: np.ndarray, steps: tuple[Step, ...]) -> Cells:
+    """A whole tile whose `around` shows its labels. All undecided neighbours are OPEN again."""
+    return tile._replace(around=_seen_from_each_cell(labels, both_ways(steps)))
 
 
 class Links(NamedTuple):

@@ -9,14 +9,14 @@ from ...formats.host.progress import report
 from ...formats.model.energy import Energy
 from ...formats.model.normal import overflow_error
 from ...formats.model.tiling import Shape
-from ...kernels.overflow import LOAD_BITS
+from ...kernels.overflow import INT32_MAX, LOAD_BITS
 from ...kernels.reductions import enclosure
 from ...kernels.reductions.enclosure import INSIDE, OPEN, Resolution
 from ..core.problem import prepare
 from ..core.workspace import Workspace
 from ..solver.optimum import Stoppable, minimize
 from .cells import Block, Cells
-from .grid_costs import clash_at
+from .grid_costs import MAX_WEIGHT_SUM, clash_at
 
 MAX_EXPONENT = 900  # of a float's unit, either way; so the ceiling and the unit's inverse are finite
 
@@ -33,6 +33,16 @@ def _cut(energy: Energy, ties: int) -> np.ndarray:
     return workspace.copy_labels(None).view(np.int8)
 
 
+def _without_huge_integers(unary: np.ndarray) -> np.ndarray:
+    """Only the difference of a cell's two costs moves the optimum, and only until it outweighs the cell's edges."""
+    if unary.dtype != np.int64:
+        return unary
+    zero, one = unary
+    half = (one >> 1) - (zero >> 1)  # the whole difference may overflow
+    excess = np.where(abs(half) <= MAX_WEIGHT_SUM, one - zero, np.sign(half) * 2 * MAX_WEIGHT_SUM)
+    return np.stack((np.zeros_like(excess), excess))
+
+
 def _resolution_for(cells: Cells) -> Resolution:
     """The finest that keep every stake below half the clip. Any others would be right too, but decide less."""
     terms = len(cells.weights) + 1  # of one excess
@@ -43,19 +53,28 @@ def _resolution_for(cells: Cells) -> Resolution:
     return Resolution(max(exponent, 0), 2.0 ** max(exponent, -MAX_EXPONENT), 1 << clip_bits, 1 << ceiling_bits)
 
 
+def _network_type(cells: Cells) -> type[np.signedinteger]:
+    """Narrow columns are faster to make and to cut."""
+    if cells.unary.dtype != np.int32:
+        return np.int64
+    spread = int(cells.unary.max()) - int(cells.unary.min())
+    return np.int32 if spread + len(cells.weights) * int(cells.weights.max()) <= INT32_MAX else np.int64
+
+
 def _cut_twice(block: Block, ties: int) -> np.ndarray:
     """Once as if every OPEN neighbour had label 0, and once label 1. Where the cuts agree, the label is final."""
     cells = block.cells
     resolution = _resolution_for(cells)
     steps = len(cells.weights) // 2
-    low, high = np.empty((2, cells.ids.size), np.int64)
-    capacities = np.empty((steps, cells.ids.size), np.int64)
+    number = _network_type(cells)
+    low, high = np.empty((2, cells.ids.size), number)
+    capacities = np.empty((steps, cells.ids.size), number)
     enclosure.start_excesses(cells.unary[0], cells.unary[1], resolution, low, high)
     for way in reversed(range(2 * steps)):  # the steps come last, so the capacities that stay are theirs
         enclosure.add_direction(cells.weights[way], cells.around[way], resolution, low, high, capacities[way % steps])
     edges = block.edges(capacities)
     del capacities
-    zeros = np.zeros(cells.ids.size, np.int64)
+    zeros = np.zeros(cells.ids.size, number)
     fewest, most = (_cut(Energy.from_columns(zeros, excess, edges), ties) for excess in (high, low))
     return np.where(fewest == most, fewest, np.int8(OPEN))
 
@@ -81,4 +100,5 @@ def _cut_once(block: Block, shape: Shape, ties: int) -> np.ndarray:
 
 def decide(block: Block, shape: Shape, ties: int) -> np.ndarray:
     """Each cell's label in the optimum of the whole grid, or OPEN where that depends on undecided cells outside."""
-    return _cut_twice(block, ties) if block.cells.open_edges.any() else _cut_once(block, shape, ties)
+    block = block._replace(cells=block.cells._replace(unary=_without_huge_integers(block.cells.unary)))
+    return _cut_twice(block, ties) if block.cells.has_open_edge else _cut_once(block, shape, ties)

@@ -212,9 +212,8 @@ class Rounds:
         """The energy, and the digest of the labels."""
         total = Fraction(0)
         label_checksums = np.zeros(self.tiling.tile_count, np.uint32)
-        for tile, price in self._read_tiles("pricing", self.tasks.price, range(self.tiling.tile_count)):
-            if price.checksum != self.checksums[tile]:
-                raise UnusableOutputError.holding("a run on costs that have changed meanwhile")
+        tasks = ((tile, partial(self.tasks.price, tile)) for tile in range(self.tiling.tile_count))
+        for tile, price in self._results("pricing", tasks, self.tiling.tile_count, math.prod(self.tiling.tile)):
             label_checksums[tile] = price.label_checksum
             total += price.paid
         with contextlib.suppress(OverflowError):

@@ -3,7 +3,6 @@
 Tasks that run at the same time write to different tiles.
 """
 
-import math
 import zlib
 from fractions import Fraction
 from pathlib import Path
@@ -12,16 +11,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...formats.errors import InputError
-from ...formats.host.progress import steps as in_steps
-from ...formats.model.exact import exact_sum
 from ...formats.model.grid import Step
 from ...formats.model.tiling import Tiling, grouped
 from ...formats.stored.block_tiles import UNDECIDED, Record, TileLabels, read_record, write_record
 from ...kernels.reductions.enclosure import OPEN
 from ...kernels.reductions.unions import first_of_piece
-from .cells import Block, Cells, link, look_up_labels, offsets_of, seen_from_each_cell, undecided_of, whole_tile
+from .bills import final_total, first_bill
+from .cells import Block, Cells, link, look_up_labels, offsets_of, whole_tile, with_labels
 from .cuts import decide
-from .grid_costs import TileReader, clash_at
+from .grid_costs import TileReader
 from .pieces import Choice, Survey
 
 
@@ -31,9 +29,8 @@ class TileState(NamedTuple):
 
 
 class TilePrice(NamedTuple):
-    checksum: int  # of its costs
     label_checksum: int
-    paid: Fraction  # by its cells, and by the edges whose earlier cell is one of them
+    paid: Fraction
 
 
 class UnusableOutputError(InputError):
@@ -52,8 +49,10 @@ def checksum_of_labels(labels: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(labels, np.int8).data)
 
 
-def _exact_total(costs: np.ndarray) -> Fraction:
-    return sum((exact_sum(costs[part]) for part in in_steps(costs.size, "summing")), Fraction(0))
+def _require_decided(labels: np.ndarray) -> np.ndarray:
+    if labels.min(initial=0) == UNDECIDED:
+        raise UnusableOutputError("labels that were stored have gone; run it again to restore them")
+    return labels
 
 
 class Tasks(NamedTuple):
@@ -80,7 +79,7 @@ class Tasks(NamedTuple):
             is_open = self.labels.read(tile) == UNDECIDED
         except InputError:
             return None
-        listed = int(np.count_nonzero(is_open[self.tiling.index_in(tile, record.ids)]))
+        listed = int(np.count_nonzero(is_open[self.tiling.index_in(tile, record.cells[0])]))
         return TileState(record.checksum, listed) if listed == np.count_nonzero(is_open) else None
 
     def recall(self, tile: int, reader: TileReader) -> TileState | None:
@@ -93,22 +92,22 @@ class Tasks(NamedTuple):
     def cut_tile(self, tile: int, reader: TileReader) -> TileState:
         """A tile's first cut, in which all cells round it count as undecided."""
         costs = reader.read()
-        checksum, forced = costs.checksum, costs.forced
         block = whole_tile(costs, self.tiling.cells_in(tile), self.steps)
-        del costs
-        labels = decide(block, self.tiling.shape, self.ties).reshape(forced.shape)
-        np.copyto(labels, forced, where=forced != OPEN)
+        labels = decide(block, self.tiling.shape, self.ties).reshape(costs.forced.shape)
+        np.copyto(labels, costs.forced, where=costs.forced != OPEN)
+        cells = with_labels(block.cells, labels, self.steps)
+        left = cells.at(np.flatnonzero(labels == OPEN))
+        record = Record(costs.checksum, left, first_bill(cells, costs.forward, labels, self.tiling.shape))
         state = self._stored_state(tile)
-        if state and state.checksum == checksum:  # a second copy of this task must not undo later rounds
+        if state and state.checksum == costs.checksum:  # a second copy of this task must not undo later rounds
             return state
-        left = undecided_of(block.cells, labels, self.steps)
         # The record comes last, so labels with no record count for nothing.
         self.labels.write(tile, labels)
-        write_record(self.records, tile, Record(checksum, *left))
-        return TileState(checksum, left.ids.size)
+        write_record(self.records, tile, record)
+        return TileState(costs.checksum, left.ids.size)
 
     def _undecided(self, tile: int) -> Cells:
-        cells = Cells(*read_record(self.records, tile, self.dtype)[1:])
+        cells = Cells(*read_record(self.records, tile, self.dtype).cells)
         labels = self.labels.read(tile)[self.tiling.index_in(tile, cells.ids)]
         return cells.at(np.flatnonzero(labels == UNDECIDED))
 
@@ -154,20 +153,12 @@ class Tasks(NamedTuple):
                 seams[way % len(self.steps), earlier, later] = fragments[edges]
         return Survey(cells.ids[leaders], np.bincount(first)[leaders], seams)
 
-    def price(self, tile: int, reader: TileReader) -> TilePrice:
-        """Labels that are all decided pay an infinite cost only if every labelling does."""
-        costs = reader.read()
-        labels = self.labels.read(tile)
-        ids = self.tiling.cells_in(tile)
-        seen = seen_from_each_cell(labels, self.steps)
-        ways, places = np.divmod(np.flatnonzero(seen != labels.ravel()), labels.size)
-        weights = np.array(costs.forward).reshape(seen.shape)[ways, places]
-        outside = np.flatnonzero((seen[ways, places] == OPEN) & (weights != 0))
-        others = self.labels.at(ids[places[outside]] + np.array(self.offsets, np.int64)[ways[outside]])
-        if min(labels.min(), others.min(initial=0)) == UNDECIDED:
-            raise InputError("labels that were stored have gone; run it again to restore them")
-        weights[outside[others == labels.ravel()[places[outside]]]] = 0
-        if weights.max(initial=0) == math.inf:
-            raise clash_at(int(ids[places[weights.argmax()]]), self.tiling.shape)
-        unary = np.where(labels, costs.unary[..., 1], costs.unary[..., 0]).ravel()
-        return TilePrice(costs.checksum, checksum_of_labels(labels), _exact_total(unary) + _exact_total(weights))
+    def price(self, tile: int) -> TilePrice:
+        record = read_record(self.records, tile, self.dtype)
+        labels = _require_decided(self.labels.read(tile))
+
+        def labels_at(cells: np.ndarray) -> np.ndarray:
+            return _require_decided(self.labels.at(cells))
+
+        paid = final_total(record.bill, Cells(*record.cells), self.offsets, labels_at, self.tiling.shape)
+        return TilePrice(checksum_of_labels(labels), paid)

@@ -6,6 +6,7 @@ import pivotcut
 
 from . import (
     batches,
+    blocks,
     commands,
     constants,
     cuts,
@@ -39,6 +40,7 @@ BENCHMARKS = {
         stops,
         commands,
         batches,
+        blocks,
         images,
         reductions,
         labelling,
@@ -56,7 +58,9 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", metavar="NAME")
     parser.add_argument("--repeats", type=int, default=5, help="timed runs of each rival; the median counts")
     parser.add_argument("--cases", nargs="+", default=[], help="only these cases")
-    parser.add_argument("--scale", type=float, default=1, help="stretches the inputs of 'programs' and 'commands'")
+    parser.add_argument(
+        "--scale", type=float, default=1, help="stretches the inputs of 'programs', 'commands', 'blocks'"
+    )
     parser.add_argument("--files", nargs="+", type=Path, default=[], help="the instances of the benchmark 'files'")
     parser.add_argument("--constants", nargs="+", default=[], help="only these, in the benchmark 'constants'")
     parser.add_argument("--chart", type=Path, help="where the benchmark 'real' draws its speeds")

@@ -32,12 +32,16 @@ def _resident(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
+def peak_resident() -> int:
+    return _resident("VmHWM")
+
+
 def peak_growth(work: Callable[[], Any]) -> tuple[int, Any]:
     """How far the resident memory rises during `work`. Needs Linux, and a process with no freed memory to reuse."""
     Path("/proc/self/clear_refs").write_text("5")
     before = _resident("VmRSS")
     answer = work()
-    return _resident("VmHWM") - before, answer
+    return peak_resident() - before, answer
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
