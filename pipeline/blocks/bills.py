@@ -30,26 +30,26 @@ def _total_of_cut(weights: np.ndarray, tails: np.ndarray, shape: Shape) -> Fract
 
 def first_bill(tile: Cells, forward: list[np.ndarray], labels: np.ndarray, shape: Shape) -> Bill:
     """After a tile's first cut. `tile.around` must show its labels, and `forward` has the weights as they were read."""
-    steps = len(forward)
     own = labels.ravel()
-    later = tile.around[:steps]
-    ways, places = np.divmod(np.flatnonzero((later != own) | (later == OPEN)), own.size)
-    weights = np.empty(places.size, tile.weights.dtype)
-    for way, given in enumerate(forward):
-        weights[ways == way] = given[np.unravel_index(places[ways == way], labels.shape)]
-    is_settled = (own[places] != OPEN) & (later[ways, places] != OPEN)
+    is_undecided = own == OPEN
     unary = np.where(own, tile.unary[1], tile.unary[0])
-    unary[own == OPEN] = 0
-    paid = _total(unary) + _total_of_cut(weights[is_settled], tile.ids[places[is_settled]], shape)
-    is_pending = ~is_settled & (weights != 0)
-    return Bill(paid, tile.ids[places[is_pending]], ways[is_pending], weights[is_pending])
+    unary[is_undecided] = 0
+    paid = _total(unary)
+    tails, steps, pending = [tile.ids[:0]], [tile.ids[:0]], [unary[:0]]
+    for step, given in enumerate(forward):
+        weights = given.ravel()
+        is_open = is_undecided | (tile.around[step] == OPEN)
+        cut = np.flatnonzero((tile.around[step] != own) & ~is_open)
+        paid += _total_of_cut(weights[cut], tile.ids[cut], shape)
+        places = np.flatnonzero(is_open & (weights != 0))
+        tails.append(tile.ids[places])
+        steps.append(np.full(places.size, step))
+        pending.append(weights[places])
+    return Bill(paid, np.concatenate(tails), np.concatenate(steps), np.concatenate(pending))
 
 
-def final_total(bill: Bill, left: Cells, offsets: list[int], labels_at: LabelsAt, shape: Shape) -> Fraction:
-    """`left` are the cells that the first cut left undecided."""
-    heads = bill.tails + np.array(offsets, np.int64)[bill.steps]
-    labels = labels_at(np.concatenate((left.ids, bill.tails, heads)))
-    of_left, of_tails, of_heads = np.split(labels, [left.ids.size, left.ids.size + heads.size])
-    is_cut = of_tails != of_heads
-    unary = np.where(of_left, left.unary[1], left.unary[0])
+def final_total(bill: Bill, left: Cells, own_at: LabelsAt, of_heads: np.ndarray, shape: Shape) -> Fraction:
+    """`left` are the cells that the first cut left undecided, and `of_heads` the labels at the bill's later cells."""
+    is_cut = own_at(bill.tails) != of_heads
+    unary = np.where(own_at(left.ids), left.unary[1], left.unary[0])
     return bill.paid + _total(unary) + _total_of_cut(bill.weights[is_cut], bill.tails[is_cut], shape)

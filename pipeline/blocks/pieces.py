@@ -26,15 +26,15 @@ class Pieces(NamedTuple):
     tile: np.ndarray
     name: np.ndarray
 
-    def blocks(self, above: int, capacity: int) -> Iterator[tuple[Choice, int]]:
-        """The pieces whose sizes are in (above, capacity], packed into blocks. Each comes with its count of cells."""
-        is_chosen = (above < self.sizes) & (self.sizes <= capacity)
+    def blocks(self, largest: int, capacity: int) -> Iterator[tuple[Choice, int]]:
+        """Blocks, with their counts of cells, for all pieces of up to `largest` cells. Small ones share `capacity`."""
+        is_chosen = self.sizes <= largest
         ends = np.cumsum(np.where(is_chosen, self.sizes, 0))
         block_of = np.empty(ends.size, np.int64)
         cells: list[int] = []
         start = packed = 0
         while start < ends.size:
-            stop = int(np.searchsorted(ends, packed + capacity, "right"))
+            stop = max(start + 1, int(np.searchsorted(ends, packed + capacity, "right")))
             block_of[start:stop] = len(cells)
             cells.append(int(ends[stop - 1]) - packed)
             start = stop

@@ -20,7 +20,7 @@ CACHE_CELLS = 3_000_000  # each so many cells in a tile slow every cell down by 
 
 def cell_bytes(steps: int, dtype: np.dtype) -> int:
     """The memory that a cut takes for each cell of a block, at its peak."""
-    return 80 + 4 * dtype.itemsize + steps * (88 + 4 * dtype.itemsize)
+    return 40 + 16 * dtype.itemsize + steps * (48 + 6 * dtype.itemsize)
 
 
 def max_cells(steps: int) -> int:

@@ -23,8 +23,9 @@ from .watch import Watch
 from .workers import Task, Workers
 
 SAMPLE_TILES, SAMPLE_CELLS = 8, 1 << 22  # a sample of the costs has at least so many of both
-ROUNDS_PER_CENSUS = 2
-STALLED_SHARE = 0.95  # of the undecided cells. If the largest blocks leave more than this, the run gives up.
+ROUNDS_PER_TURN = 2
+# What a turn leaves of the undecided cells. Past the first share blocks grow, and past the second the run gives up.
+SMALL_BLOCKS_SHARE, STALLED_SHARE = 0.1, 0.95
 
 
 class Stopped(Exception):
@@ -54,6 +55,7 @@ class Rounds:
         self.watch = watch
         self.cell_bytes = plan.cell_bytes(len(costs.steps), costs.dtype)
         self.capacity = max(1, min(workers.block_memory // self.cell_bytes, plan.max_cells(len(costs.steps))))
+        self.shared_capacity = max(1, self.capacity // workers.sharing)  # of a block, if every thread has one
 
     def _results(self, phase: str, tasks: Iterator[tuple[Any, Task]], count: int, cells: int) -> Iterator[Any]:
         """At the time limit the tasks in hand are finished, and then Stopped is raised. Reading has no such limit."""
@@ -93,7 +95,7 @@ class Rounds:
             raise UnusableOutputError.holding()
         if stored and stored.ties != self.ties:
             raise UnusableOutputError.holding(f"a run with ties={stored.ties}")
-        tile_cells = min(self.capacity, self.workers.tile_memory // self.cell_bytes)
+        tile_cells = min(self.shared_capacity, self.capacity // plan.MIN_TILES_IN_MEMORY)
         self.tiling = (
             stored.tiling if stored else Tiling(costs.shape, plan.tile_shape(costs.shape, costs.chunks, tile_cells))
         )
@@ -167,11 +169,13 @@ class Rounds:
         for _, left in self._results(phase, tasks, len(blocks), largest):
             self._note_left(left)
 
-    def _next_round(self, capacity: int) -> None:
-        if self.watch.undecided:
-            self._keep(rounds=self.state.rounds + 1)
-            self.watch.round = self.state.rounds
-            self._cut_blocks("blocks", plan.neighboring_tiles(self.tiling, self.undecided, capacity, self.state.rounds))
+    def _cut_rounds(self, capacity: int) -> None:
+        for _ in range(ROUNDS_PER_TURN):
+            if self.watch.undecided:
+                self._keep(rounds=self.state.rounds + 1)
+                self.watch.round = self.state.rounds
+                blocks = plan.neighboring_tiles(self.tiling, self.undecided, capacity, seed=self.state.rounds)
+                self._cut_blocks("blocks", blocks)
 
     def _find_pieces(self) -> Pieces:
         census = Census()
@@ -182,9 +186,12 @@ class Rounds:
             self._note_left({tile: int(survey.sizes.sum())})
         return census.pieces()
 
-    def _end_pieces(self, pieces: Pieces, above: int, capacity: int) -> None:
-        for wave in plan.in_waves(pieces.blocks(above, capacity)):
+    def _end_pieces(self) -> int:
+        """Cut each piece that fits. Returns the size of the largest of all."""
+        pieces = self._find_pieces()
+        for wave in plan.in_waves(pieces.blocks(self.capacity, self.shared_capacity)):
             self._cut_blocks("pieces", wave)
+        return int(pieces.sizes.max(initial=0))
 
     def _give_up(self, largest: int) -> Stopped:
         cause = f"the largest connected piece of undecided cells has {largest:,}"
@@ -193,20 +200,23 @@ class Rounds:
         each = " on each worker" * self.workers.is_remote
         return Stopped(f"{cause}; run it again with {self._memory_option(largest)} (GB of memory{each}) to finish it")
 
-    def _cut_the_rest(self) -> None:
-        """Blocks stay as small as a tile, and so use all threads, for as long as each turn halves what is undecided."""
-        capacity = math.prod(self.tiling.tile)
+    def _cut_small_blocks(self) -> None:
+        """They are as large as a tile, so the memory does not grow with the grid. The first round counts as a turn."""
+        before = self.watch.cells
+        while 0 < self.watch.undecided <= SMALL_BLOCKS_SHARE * before:
+            before = self.watch.undecided
+            self._cut_rounds(math.prod(self.tiling.tile))
+
+    def _cut_large_blocks(self) -> None:
+        """The threads share the memory for as long as each turn halves what is undecided. Then one block has it all."""
+        capacity = self.shared_capacity
         while before := self.watch.undecided:
-            for _ in range(ROUNDS_PER_CENSUS):
-                self._next_round(capacity)
-            pieces = self._find_pieces()
-            self._end_pieces(pieces, 0, capacity)
-            largest = int(pieces.sizes.max(initial=0))
-            if capacity < self.capacity and self.watch.undecided > before / 2:
-                self._end_pieces(pieces, capacity, self.capacity)
-                capacity = self.capacity
-            elif largest > capacity and self.watch.undecided > STALLED_SHARE * before:
+            largest = self._end_pieces()
+            self._cut_rounds(capacity)
+            if largest > capacity == self.capacity and self.watch.undecided > STALLED_SHARE * before:
                 raise self._give_up(largest)
+            if self.watch.undecided > before / 2:
+                capacity = self.capacity
 
     def _price(self) -> tuple[Number, str]:
         """The energy, and the digest of the labels."""
@@ -232,7 +242,8 @@ class Rounds:
         reason = None
         try:
             self._cut_tiles()
-            self._cut_the_rest()
+            self._cut_small_blocks()
+            self._cut_large_blocks()
             energy, label_digest = self._price()
             self.state = self.state._replace(status="optimal", energy=energy, label_digest=label_digest, undecided=0)
         except Stopped as stop:

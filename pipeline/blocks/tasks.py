@@ -156,9 +156,11 @@ class Tasks(NamedTuple):
     def price(self, tile: int) -> TilePrice:
         record = read_record(self.records, tile, self.dtype)
         labels = _require_decided(self.labels.read(tile))
+        heads = record.bill.tails + np.array(self.offsets, np.int64)[record.bill.steps]
+        of_heads = _require_decided(self.labels.at(heads))
 
-        def labels_at(cells: np.ndarray) -> np.ndarray:
-            return _require_decided(self.labels.at(cells))
+        def own_at(cells: np.ndarray) -> np.ndarray:
+            return labels[self.tiling.index_in(tile, cells)]
 
-        paid = final_total(record.bill, Cells(*record.cells), self.offsets, labels_at, self.tiling.shape)
+        paid = final_total(record.bill, Cells(*record.cells), own_at, of_heads, self.tiling.shape)
         return TilePrice(checksum_of_labels(labels), paid)

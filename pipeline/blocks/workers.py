@@ -16,7 +16,7 @@ from ...formats.host.cores import limited_cores, usable_cores
 from ...formats.host.limits import available_memory, format_bytes
 from ...formats.host.progress import reporting
 from ..jobs.dask_cluster import POLL_SECONDS, DaskWorkers, connected
-from .plan import MIN_TILES_IN_MEMORY, budget_for, memory_for_blocks
+from .plan import budget_for, memory_for_blocks
 
 K = TypeVar("K")
 Task = Callable[[], Any]
@@ -29,7 +29,7 @@ _REMEDY = "lower --memory, or give each worker a higher --memory-limit"
 class Workers(ABC):
     is_remote: bool
     block_memory: int  # the most that one task may take
-    tile_memory: int  # the most that each may take if all threads are to work
+    sharing = 1  # how many threads have to share that, if all are to work
 
     @abstractmethod
     def budget_for(self, block_memory: int) -> int:
@@ -75,7 +75,7 @@ class _Threads(Workers):
         budget = int(FREE_SHARE * free) if budget is None or budget > free else budget
         self.threads = min(threads or usable_cores(), usable_cores())
         self.block_memory = memory_for_blocks(budget)
-        self.tile_memory = self.block_memory // max(self.threads, MIN_TILES_IN_MEMORY)
+        self.sharing = self.threads
         self.pool = concurrent.futures.ThreadPoolExecutor(self.threads, "pivotcut-block")
         self.is_closing = threading.Event()
 
@@ -125,9 +125,8 @@ class _Cluster(Workers):
             self._poll()
         known = self.workers.known.values()
         limit = min(worker["memory_limit"] or available_memory() for worker in known)
-        self.sharing = max(worker["nthreads"] for worker in known)
-        self.block_memory = memory_for_blocks(budget or int(LIMIT_SHARE * limit)) // self.sharing
-        self.tile_memory = self.block_memory // MIN_TILES_IN_MEMORY
+        self.worker_threads = max(worker["nthreads"] for worker in known)
+        self.block_memory = memory_for_blocks(budget or int(LIMIT_SHARE * limit)) // self.worker_threads
 
     def _poll(self) -> None:
         self.workers.poll()
@@ -135,7 +134,7 @@ class _Cluster(Workers):
             raise InputError(f"every Dask worker stays paused for lack of memory; {_REMEDY}")
 
     def budget_for(self, block_memory: int) -> int:
-        return budget_for(block_memory * self.sharing)
+        return budget_for(block_memory * self.worker_threads)
 
     def _width(self, memory: int) -> int:
         """Each thread has a task waiting, and an adaptive cluster sees a reason to grow."""
