@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import sys
@@ -9,7 +10,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import hypothesis
 import numpy as np
 import pytest
-from commands import Ran
+from clusters import dask
+from commands import Ran, wait_for
 
 from pivotcut.cli.app import main
 from pivotcut.kernels.core.cut import cut
@@ -128,6 +130,15 @@ def public_data():
     if not os.environ.get("PIVOTCUT_TEST_DATA"):
         pytest.skip("PIVOTCUT_TEST_DATA does not name the folder of public files")
     return Path(os.environ["PIVOTCUT_TEST_DATA"])
+
+
+@pytest.fixture
+def address(tmp_path):
+    """That of a Dask scheduler with no workers."""
+    card = tmp_path / "scheduler.json"
+    with dask("scheduler", "--port", 0, "--scheduler-file", card) as scheduler:
+        wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"), scheduler)
+        yield json.loads(card.read_text())["address"]
 
 
 @pytest.fixture

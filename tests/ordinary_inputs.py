@@ -135,6 +135,12 @@ def regions():
     keep_seeded(seeds // 2, seeds, False)
 
 
+def blocks(folder):
+    for number, unit in ((np.int32, 1), (np.int32, 10**8), (np.int64, 1), (np.float64, 0.1)):
+        unary = np.random.default_rng(0).integers(0, 9, (12, 12, 2)).astype(number) * unit
+        pivotcut.solve_blocks(unary, 4 * unit, folder / f"{number.__name__}-{unit}.h5", memory=1e-4)
+
+
 def files(folder):
     for text in TEXTS:
         (folder / "text").write_text(text)
@@ -156,4 +162,5 @@ if __name__ == "__main__":
     regions()
     with tempfile.TemporaryDirectory() as scratch:
         files(Path(scratch))
+        blocks(Path(scratch))
     print(*loader.loaded_keys(), sep="\n")

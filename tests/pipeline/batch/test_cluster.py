@@ -1,10 +1,8 @@
 """Batches on a real Dask scheduler and workers, started on loopback."""
 
 import contextlib
-import json
 import os
 import socket
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 from batches import energies_in, rows_of, write_grids
+from clusters import dask
 from commands import finish, start, wait_for
 from distributed import Client
 from samples import DIMACS
@@ -20,27 +19,6 @@ from samples import DIMACS
 import pivotcut
 from pivotcut.formats.host.limits import format_bytes
 from pivotcut.pipeline.jobs import dask_cluster
-
-
-@contextlib.contextmanager
-def dask(role, *arguments):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    process = start(role, *arguments, *loopback, command=[sys.executable, "-m", "dask"], **quiet)
-    try:
-        yield process
-    finally:
-        for each in (*psutil.Process(process.pid).children(True), process) if process.poll() is None else ():
-            each.kill()
-        process.wait()
-
-
-@pytest.fixture
-def address(tmp_path):
-    card = tmp_path / "scheduler.json"
-    with dask("scheduler", "--port", 0, "--scheduler-file", card) as scheduler:
-        wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"), scheduler)
-        yield json.loads(card.read_text())["address"]
 
 
 def test_a_killed_worker_loses_no_row_and_both_engines_agree(cli, address):
