@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import secrets
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -110,8 +111,21 @@ class BlockOutput(ABC):
     def published_labels(self) -> contextlib.AbstractContextManager[Any]:
         """The array that users read."""
 
+    def new_ticket(self) -> Path:
+        """A name for the file that entitles one call's tasks to write."""
+        return self.work / f"{secrets.token_hex(8)}.ticket"
+
+    def issue(self, ticket: Path) -> None:
+        with writing(self.work):
+            for earlier in self.work.glob("*.ticket"):
+                earlier.unlink()
+            ticket.touch()
+
     def remove_work(self) -> None:
-        shutil.rmtree(self.work, ignore_errors=True)
+        """It is renamed first, so that a kill leaves all of it, or what the next call knows to be rubbish."""
+        if any(self.work.glob("*.ticket")):
+            with writing(self.work):
+                shutil.rmtree(self.work.rename(partial_name(self.work)), ignore_errors=True)
 
 
 class _ZarrOutput(BlockOutput):
@@ -161,7 +175,7 @@ class _ZarrOutput(BlockOutput):
             self._write_state(state)
 
     def labels(self, tiling: Tiling) -> TileLabels:
-        return ZarrLabels(tiling, self.path / "labels")
+        return ZarrLabels(tiling, self.path / "labels", self.work)
 
     @contextlib.contextmanager
     def published_labels(self) -> Iterator[Any]:
@@ -183,7 +197,10 @@ class _Hdf5Output(BlockOutput):
         if not os.path.isfile(self.path) or not head_of(self.path).startswith(HDF5_MAGIC):
             raise NotAnInstanceError("this is no HDF5 file")
         with reading_hdf5(self.path) as file:
-            return RunState.of(file.attrs)
+            state = RunState.of(file.attrs)
+            if state.status != "optimal" and (added := sorted(file.keys() - {"labels"})):
+                raise InputError(f"{added[0]} has been added to it, and would be lost if the run went on; move that")
+            return state
 
     def state(self) -> RunState | None:
         published = self._published_state()

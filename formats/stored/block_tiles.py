@@ -1,6 +1,6 @@
 """What a run by blocks keeps of each tile: its labels so far, and a record of the cells that its first cut left open.
 
-Every file is replaced whole or not at all, and has a checksum.
+Labels and records are replaced whole or not at all, and have checksums.
 """
 
 import contextlib
@@ -17,11 +17,15 @@ import numpy as np
 
 from ..access.archives import reporting_damage
 from ..access.atomic import atomic, writing
-from ..errors import naming
+from ..errors import InputError, naming
 from ..model.tiling import Tiling, grouped, within
 from .schema import narrowed
 
 UNDECIDED = -1
+
+
+def checksum_of_labels(labels: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(labels, np.int8).data)
 
 
 class TileLabels(ABC):
@@ -36,6 +40,10 @@ class TileLabels(ABC):
 
     @abstractmethod
     def write(self, tile: int, labels: np.ndarray) -> None: ...
+
+    def read_as_written(self, tile: int) -> np.ndarray:
+        """Raises InputError if another program has changed them."""
+        return self.read(tile)
 
     def at(self, cells: np.ndarray) -> np.ndarray:
         labels = np.empty(cells.size, np.int8)
@@ -56,12 +64,13 @@ class TileLabels(ABC):
 
 
 class ZarrLabels(TileLabels):
-    """A Zarr array whose chunks are the tiles."""
+    """A Zarr array whose chunks are the tiles. Users can write to it too, so each chunk's checksum is kept apart."""
 
-    def __init__(self, tiling: Tiling, folder: Path) -> None:
+    def __init__(self, tiling: Tiling, folder: Path, checksums: Path) -> None:
         import zarr
 
         super().__init__(tiling, folder)
+        self.checksums = checksums
         with naming(folder), reporting_damage(ValueError):
             self.array: Any = zarr.open_array(folder, mode="r+")
 
@@ -72,6 +81,14 @@ class ZarrLabels(TileLabels):
     def write(self, tile: int, labels: np.ndarray) -> None:
         with writing(self.folder):
             self.array[self.tiling.box(tile)] = labels
+            (self.checksums / f"{tile}.crc").write_text(str(checksum_of_labels(labels)))
+
+    def read_as_written(self, tile: int) -> np.ndarray:
+        labels = self.read(tile)
+        with reporting_damage():
+            if (self.checksums / f"{tile}.crc").read_bytes() != b"%d" % checksum_of_labels(labels):
+                raise InputError(f"the labels of tile {tile} have been changed")
+        return labels
 
 
 class DeflatedLabels(TileLabels):

@@ -19,7 +19,7 @@ from ..overflow import ROUNDING
 from ..sums import rounding_error
 
 # What lies at the other end of an edge is a decided label, 0 or 1, or else an undecided cell:
-OPEN = -1  # one that is not in the network
+OPEN = -1  # one that is not in the network. Stored labels and seeds mark such a cell with -1 too.
 INSIDE = -2  # one that is
 
 
@@ -28,8 +28,8 @@ class Resolution(ctypes.Structure):
     """The unit of cost, and two limits in that unit.
 
     A cost that favours label 1 counts for at most `clip` in the high network, and so does one that favours label 0 in
-    the low network. All of those together stay below `ceiling`. So no optimum pays that much, and larger costs,
-    infinite ones too, can be cut down to it.
+    the low network. Those costs total less than `ceiling`, so paying `ceiling` is worse than giving every cell the
+    same label. No optimum does that, and so larger costs, infinite ones too, can be cut down to it.
     """
 
     shift: int  # for integer costs the unit is 2^shift
@@ -80,9 +80,9 @@ def pull_towards(label: int, down: int, up: int, resolution: Resolution) -> tupl
 
 @scalar_kernel
 def largest_stake(cost0: np.ndarray, cost1: np.ndarray, weights: np.ndarray, around: np.ndarray) -> float:
-    """The most that pulls any cell to a label, leaving out what its edges could never outweigh.
+    """The largest *stake* of a cell: the lesser of what pulls it to a label, and the sum of its weights.
 
-    `weights` and `around` have a row for each direction.
+    Any pull past that sum has the same effect. `weights` and `around` have a row for each direction.
     """
     largest = 0.0
     for cell in range(cost0.size):
@@ -118,7 +118,11 @@ def add_direction(
     high: np.ndarray,
     capacities: np.ndarray,
 ) -> None:
-    """Add each cell's edge in one direction. What its capacity lacks of its weight could pull the cell either way."""
+    """Add each cell's edge in one direction.
+
+    An INSIDE edge gets its weight, rounded down, as its capacity. The rest of that weight, and all of an OPEN edge's,
+    could pull the cell either way. So it is added to `high` and subtracted from `low`.
+    """
     for cell in range(weights.size):
         down, up = down_and_up(weights[at(cell)], resolution)
         other = wide(around[at(cell)])

@@ -95,7 +95,8 @@ def run_blocks(costs: GridCosts, out: Path, settings: BlockSettings) -> BlockRes
             try:
                 message = rounds.run(stored)
             except UnusableOutputError:
-                with naming(out):
+                is_beside = output.work.parent == output.path.parent and output.work.is_dir()
+                with naming(f"{out} (with its folder {output.work.name})" if is_beside else out):
                     raise
     state = rounds.state
     return BlockResult(state.status, state.energy, state.undecided or 0, time.monotonic() - began, message)
@@ -117,8 +118,9 @@ def solve_blocks(
 ) -> BlockResult:
     """Minimise the energy of a grid that need not fit in memory, a block at a time.
 
-    The labels are those of `solve(Energy.grid(unary, weights, seeds=seeds))`. After a stop or a kill, the same call
-    goes on. An array needs only a shape and slices, as those of h5py, Zarr and Dask and memory maps have.
+    For integer costs the labels are those of `solve(Energy.grid(unary, weights, seeds=seeds))`, and for floats they
+    are optimal within the same tolerance. After a stop or a kill, the same call goes on. An array needs only a shape
+    and slices, as those of h5py, Zarr and Dask and memory maps have.
 
     Parameters
     ----------

@@ -64,7 +64,7 @@ class Block(NamedTuple):
 
 
 def whole_tile(costs: TileCosts, ids: np.ndarray, steps: tuple[Step, ...]) -> Block:
-    """A lattice. Forced cells stay in it to keep it one, but have no edges."""
+    """A lattice. Forced cells stay in it to keep it a box, but have no edges."""
     shape = costs.forced.shape
     weights = np.empty((2 * len(steps), ids.size), costs.unary.dtype)
     for row, given in zip(weights, (*costs.forward, *costs.backward), strict=True):
@@ -107,7 +107,7 @@ def link(cells: Cells, offsets: list[int]) -> tuple[Cells, Links]:
     for step in range(steps):
         tail = np.flatnonzero(is_open[step])
         wanted = cells.ids[tail] + offsets[step]
-        head = np.searchsorted(cells.ids[:-1], wanted)
+        head = np.searchsorted(cells.ids[:-1], wanted)  # never past the last cell
         is_found = cells.ids[head] == wanted
         tail, head = tail[is_found], head[is_found]
         around[step, tail] = around[steps + step, head] = INSIDE

@@ -44,7 +44,7 @@ def _without_huge_integers(unary: np.ndarray) -> np.ndarray:
 
 
 def _resolution_for(cells: Cells) -> Resolution:
-    """The finest that keep every stake below half the clip. Any others would be right too, but decide less."""
+    """The smallest unit at which no cell's stake is clipped. Any other would give right labels too, but fewer."""
     terms = len(cells.weights) + 1  # of one excess
     ceiling_bits = LOAD_BITS - (3 * terms).bit_length()  # a load is an excess, and each edge's capacity twice
     clip_bits = ceiling_bits - (terms * cells.ids.size).bit_length() - 1
@@ -62,7 +62,10 @@ def _network_type(cells: Cells) -> type[np.signedinteger]:
 
 
 def _cut_twice(block: Block, ties: int) -> np.ndarray:
-    """Once as if every OPEN neighbour had label 0, and once label 1. Where the cuts agree, the label is final."""
+    """Once as if every OPEN neighbour had label 0, and once label 1. Where the cuts agree, the label is final.
+
+    Each cut's costs are rounded the same way as its neighbours pull; see enclosure.py.
+    """
     cells = block.cells
     resolution = _resolution_for(cells)
     steps = len(cells.weights) // 2
@@ -75,12 +78,12 @@ def _cut_twice(block: Block, ties: int) -> np.ndarray:
     edges = block.edges(capacities)
     del capacities
     zeros = np.zeros(cells.ids.size, number)
-    fewest, most = (_cut(Energy.from_columns(zeros, excess, edges), ties) for excess in (high, low))
-    return np.where(fewest == most, fewest, np.int8(OPEN))
+    lower, upper = (_cut(Energy.from_columns(zeros, excess, edges), ties) for excess in (high, low))
+    return np.where(lower == upper, lower, np.int8(OPEN))
 
 
 def _cut_once(block: Block, shape: Shape, ties: int) -> np.ndarray:
-    """With no OPEN neighbour, the cells' energy is one of their own."""
+    """With no OPEN neighbour the block is an independent problem. Edges to decided cells become node costs."""
     cells = block.cells
     costs = cells.unary.astype(np.result_type(cells.unary, np.int64))
     try:

@@ -155,7 +155,7 @@ def _weight_sources(weights: Any, dimensions: int, neighbors: int | None) -> lis
 
 
 def _number_type(source: Source) -> np.dtype:
-    """An array's goes by its own type, and a single number's by its value."""
+    """The type in which its costs are held. A single small integer counts as int32, so that it widens no array."""
     sample = as_costs(source.reader((slice(0, 1),) * len(source.shape), False)(), source.name)
     is_small_integer = sample.dtype.kind == "i" and not source.shape and abs(int(sample)) < 2**31
     return np.dtype(np.int32) if is_small_integer else sample.dtype

@@ -28,7 +28,7 @@ def max_cells(steps: int) -> int:
 
 
 def memory_for_blocks(budget: int) -> int:
-    """Half of a budget that is too small for the libraries."""
+    """The budget less the reserve, but at least half the budget."""
     return max(budget - RESERVED_BYTES, budget // 2)
 
 

@@ -14,18 +14,18 @@ from ...formats.model.arrays import Number
 from ...formats.model.normal import overflow_error
 from ...formats.model.tiling import Tiling
 from ...formats.stored.block_output import BlockOutput, RunState
-from ...formats.stored.block_tiles import recorded_tiles
+from ...formats.stored.block_tiles import checksum_of_labels, recorded_tiles
 from . import plan
 from .grid_costs import GridCosts
 from .pieces import Census, Choice, Pieces
-from .tasks import Tasks, TileState, UnusableOutputError, checksum_of_costs, checksum_of_labels
+from .tasks import Tasks, TileState, UnusableOutputError, checksum_of_costs
 from .watch import Watch
 from .workers import Task, Workers
 
 SAMPLE_TILES, SAMPLE_CELLS = 8, 1 << 22  # a sample of the costs has at least so many of both
-ROUNDS_PER_TURN = 2
-# What a turn leaves of the undecided cells. Past the first share blocks grow, and past the second the run gives up.
-SMALL_BLOCKS_SHARE, STALLED_SHARE = 0.1, 0.95
+ROUNDS_PER_TURN = 2  # a *turn* is so many rounds, after which the size of the blocks is chosen again
+SMALL_BLOCKS_SHARE = 0.1  # blocks stay small while a turn leaves at most this share of the undecided cells
+STALLED_SHARE = 0.95  # the run gives up if a turn of the largest blocks leaves more
 
 
 class Stopped(Exception):
@@ -87,7 +87,7 @@ class Rounds:
     def _memory_option(self, cells: int) -> str:
         return f"--memory {_gigabytes_above(self.workers.budget_for(cells * self.cell_bytes))}"
 
-    def _settle_on(self, stored: RunState | None) -> None:
+    def _choose_tiling(self, stored: RunState | None) -> None:
         """Take the tiles of an earlier run, if its costs look like ours; or else choose them."""
         costs = self.costs
         steps = [list(step) for step in costs.steps]
@@ -123,7 +123,7 @@ class Rounds:
         if found != self.state.label_digest:
             raise UnusableOutputError.holding("labels that were changed after their run")
 
-    def _keep(self, **changes: Any) -> None:
+    def _save_state(self, **changes: Any) -> None:
         self.state = self.state._replace(status="running", undecided=None, **changes)
         self.output.keep(self.state)
 
@@ -132,7 +132,7 @@ class Rounds:
         self.undecided[tile] = state.undecided
         self.is_cut[tile] = True
 
-    def _recall(self) -> int:
+    def _load_cut_tiles(self) -> int:
         """Take over the tiles that earlier calls have cut. Returns how many cells those have decided."""
         self.checksums = np.zeros(self.tiling.tile_count, np.uint32)
         self.undecided = np.zeros(self.tiling.tile_count, np.int64)  # in the tiles that are cut
@@ -156,7 +156,7 @@ class Rounds:
             self._note_tile(tile, state)
             self.watch.gain(self.tiling.cell_count(tile) - state.undecided)
             self.watch.has_gained = True
-        self._keep(cost_digest=_digest(self.checksums))
+        self._save_state(cost_digest=_digest(self.checksums))
 
     def _note_left(self, left: dict[int, int]) -> None:
         for tile, count in left.items():
@@ -172,7 +172,7 @@ class Rounds:
     def _cut_rounds(self, capacity: int) -> None:
         for _ in range(ROUNDS_PER_TURN):
             if self.watch.undecided:
-                self._keep(rounds=self.state.rounds + 1)
+                self._save_state(rounds=self.state.rounds + 1)
                 self.watch.round = self.state.rounds
                 blocks = plan.neighboring_tiles(self.tiling, self.undecided, capacity, seed=self.state.rounds)
                 self._cut_blocks("blocks", blocks)
@@ -180,20 +180,22 @@ class Rounds:
     def _find_pieces(self) -> Pieces:
         census = Census()
         tiles = np.flatnonzero(self.undecided).tolist()
-        tasks = ((tile, partial(self.tasks.survey, tile)) for tile in tiles)
+        tasks = ((tile, partial(self.tasks.cut_inner_and_survey, tile)) for tile in tiles)
         for tile, survey in self._results("survey", tasks, len(tiles), math.prod(self.tiling.tile)):
             census.add(tile, survey)
             self._note_left({tile: int(survey.sizes.sum())})
         return census.pieces()
 
-    def _end_pieces(self) -> int:
+    def _cut_pieces(self) -> int:
         """Cut each piece that fits. Returns the size of the largest of all."""
         pieces = self._find_pieces()
         for wave in plan.in_waves(pieces.blocks(self.capacity, self.shared_capacity)):
             self._cut_blocks("pieces", wave)
         return int(pieces.sizes.max(initial=0))
 
-    def _give_up(self, largest: int) -> Stopped:
+    def _give_up(self, largest: int) -> Exception:
+        if largest <= self.capacity:  # then every piece was cut, and yet cells are left
+            return UnusableOutputError.lost_labels()
         cause = f"the largest connected piece of undecided cells has {largest:,}"
         if largest > plan.max_cells(len(self.costs.steps)):
             return Stopped(f"{cause}, which no memory lets one cut take; add seeds or node costs there")
@@ -201,19 +203,22 @@ class Rounds:
         return Stopped(f"{cause}; run it again with {self._memory_option(largest)} (GB of memory{each}) to finish it")
 
     def _cut_small_blocks(self) -> None:
-        """They are as large as a tile, so the memory does not grow with the grid. The first round counts as a turn."""
+        """They take the memory of a tile, however large the grid is. The first round counts as a turn.
+
+        A listed cell takes about twice the memory of one in a lattice.
+        """
         before = self.watch.cells
         while 0 < self.watch.undecided <= SMALL_BLOCKS_SHARE * before:
             before = self.watch.undecided
-            self._cut_rounds(math.prod(self.tiling.tile))
+            self._cut_rounds(math.prod(self.tiling.tile) // 2)
 
     def _cut_large_blocks(self) -> None:
         """The threads share the memory for as long as each turn halves what is undecided. Then one block has it all."""
         capacity = self.shared_capacity
         while before := self.watch.undecided:
-            largest = self._end_pieces()
+            largest = self._cut_pieces()
             self._cut_rounds(capacity)
-            if largest > capacity == self.capacity and self.watch.undecided > STALLED_SHARE * before:
+            if capacity == self.capacity and self.watch.undecided > STALLED_SHARE * before:
                 raise self._give_up(largest)
             if self.watch.undecided > before / 2:
                 capacity = self.capacity
@@ -233,11 +238,15 @@ class Rounds:
     def _finish(self) -> str | None:
         """Go on from what the output holds, and publish how far that gets."""
         if not self.state.rounds:
-            self._keep()
+            self._save_state()
+        elif not self.output.work.is_dir():
+            raise UnusableOutputError.holding(f"a run whose folder {self.output.work.name} is missing")
         labels = self.output.labels(self.tiling)
-        self.tasks = Tasks(labels, self.output.work, self.costs.steps, self.costs.dtype, self.ties)
-        decided = self._recall()
-        self._keep(rounds=max(1, self.state.rounds))
+        ticket = self.output.new_ticket()
+        self.tasks = Tasks(labels, self.output.work, ticket, self.costs.steps, self.costs.dtype, self.ties)
+        decided = self._load_cut_tiles()
+        self._save_state(rounds=max(1, self.state.rounds))
+        self.output.issue(ticket)
         self.watch.begin_cutting(self.watch.cells - decided, self.state.rounds)
         reason = None
         try:
@@ -255,7 +264,7 @@ class Rounds:
 
     def run(self, stored: RunState | None) -> str | None:
         """Returns why the run has stopped, if it has."""
-        self._settle_on(stored)
+        self._choose_tiling(stored)
         reason = None
         if self.state.status == "optimal":
             self._confirm_finished()

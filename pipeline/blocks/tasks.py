@@ -3,7 +3,6 @@
 Tasks that run at the same time write to different tiles.
 """
 
-import zlib
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -13,7 +12,7 @@ import numpy as np
 from ...formats.errors import InputError
 from ...formats.model.grid import Step
 from ...formats.model.tiling import Tiling, grouped
-from ...formats.stored.block_tiles import UNDECIDED, Record, TileLabels, read_record, write_record
+from ...formats.stored.block_tiles import UNDECIDED, Record, TileLabels, checksum_of_labels, read_record, write_record
 from ...kernels.reductions.enclosure import OPEN
 from ...kernels.reductions.unions import first_of_piece
 from .bills import final_total, first_bill
@@ -40,18 +39,18 @@ class UnusableOutputError(InputError):
     def holding(cls, what: str = "a run on other costs") -> Self:
         return cls(f"it holds {what}; choose another output, or remove this one")
 
+    @classmethod
+    def lost_labels(cls) -> Self:
+        return cls("labels that were stored have gone; run it again to restore them")
+
 
 def checksum_of_costs(tile: int, reader: TileReader) -> int:
     return reader.read().checksum
 
 
-def checksum_of_labels(labels: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(labels, np.int8).data)
-
-
 def _require_decided(labels: np.ndarray) -> np.ndarray:
     if labels.min(initial=0) == UNDECIDED:
-        raise UnusableOutputError("labels that were stored have gone; run it again to restore them")
+        raise UnusableOutputError.lost_labels()
     return labels
 
 
@@ -60,6 +59,7 @@ class Tasks(NamedTuple):
 
     labels: TileLabels
     records: Path
+    ticket: Path  # a file that exists until another call takes the output over
     steps: tuple[Step, ...]
     dtype: np.dtype
     ties: int
@@ -72,11 +72,16 @@ class Tasks(NamedTuple):
     def offsets(self) -> list[int]:
         return offsets_of(self.tiling.shape, self.steps)
 
+    def _require_ticket(self) -> None:
+        """A cluster may still run the tasks of a call that has died, and those must not write into the next one's."""
+        if not self.ticket.exists():
+            raise UnusableOutputError("it was removed, or another run has taken it over")
+
     def _stored_state(self, tile: int) -> TileState | None:
         """None unless the tile's first cut was stored whole: its record must list all that its labels leave open."""
         try:
             record = read_record(self.records, tile, self.dtype)
-            is_open = self.labels.read(tile) == UNDECIDED
+            is_open = self.labels.read_as_written(tile) == UNDECIDED
         except InputError:
             return None
         listed = int(np.count_nonzero(is_open[self.tiling.index_in(tile, record.cells[0])]))
@@ -101,6 +106,7 @@ class Tasks(NamedTuple):
         state = self._stored_state(tile)
         if state and state.checksum == costs.checksum:  # a second copy of this task must not undo later rounds
             return state
+        self._require_ticket()
         # The record comes last, so labels with no record count for nothing.
         self.labels.write(tile, labels)
         write_record(self.records, tile, record)
@@ -125,6 +131,7 @@ class Tasks(NamedTuple):
         cells, links = link(cells, self.offsets)
         look_up_labels(cells, self.offsets, self.labels.at)
         labels = decide(Block(cells, links.with_capacities), self.tiling.shape, self.ties)
+        self._require_ticket()
         return self.labels.fill_in(cells.ids, labels)
 
     def cut_block(self, choice: Choice) -> dict[int, int]:
@@ -134,7 +141,7 @@ class Tasks(NamedTuple):
             left[tile] = int(np.count_nonzero(self.labels.read(tile) == UNDECIDED))
         return left
 
-    def survey(self, tile: int) -> Survey:
+    def cut_inner_and_survey(self, tile: int) -> Survey:
         """End the pieces that lie within a tile, and describe its fragments of the others."""
         cells = self._undecided(tile)
         linked, links = link(cells, self.offsets)

@@ -34,7 +34,7 @@ class Watch:
 
     @property
     def is_out_of_time(self) -> bool:
-        """Unless its limit is 0, a call first gains something. So calls that are repeated come to an end."""
+        """A call makes some progress before it stops, unless its limit is 0. So repeated calls come to an end."""
         may_stop = self.has_gained or self.time_limit == 0
         return may_stop and time.monotonic() >= self.cutting_began + self.time_limit
 

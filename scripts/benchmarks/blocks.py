@@ -134,7 +134,7 @@ def blocks_large(options: Namespace) -> None:
 
 def blocks_dask(options: Namespace) -> None:
     """The CT at 600³ on one Dask worker of one thread, and on two."""
-    loopback = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": "4GB"}
+    loopback = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "4GB"}
     with (
         _store("CT", int(600 * options.scale)) as store,
         LocalCluster(n_workers=1, **loopback) as one,
