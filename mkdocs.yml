@@ -25,6 +25,7 @@ nav:
   - Manual:
       - docs/usage.md
       - docs/images.md
+      - docs/blocks.md
       - docs/beyond-submodular.md
       - docs/sweeps-and-graphs.md
       - docs/pymaxflow.md

@@ -33,7 +33,7 @@ def _basis_figure(file: Path, rule: str, pivots: int | None) -> "Figure":
     from ..pipeline import pictures
     from ..pipeline.solver.api import Solver
 
-    stored = is_checkpoint(file)
+    stored = file.is_file() and is_checkpoint(file)
     solver = Solver.load(file) if stored else Solver(read_with_bar(file).energy, rule, start_label=1)
     pictures.require_small(solver.energy)
     result = solver.run(max_pivots=0 if stored and pivots is None else pivots)

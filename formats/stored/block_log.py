@@ -25,7 +25,10 @@ def read_block_log(path: Path) -> pa.Table:
         table = parse_rows(whole_lines(path, form), form, SCHEMA) if is_text else read_binary(path, form)
         if b"format" in (table.schema.metadata or {}):
             check_header(table.schema.metadata, BLOCK_LOG)
-        return table.select(SCHEMA.names).cast(SCHEMA)
+        table = table.select(SCHEMA.names).cast(SCHEMA)
+    if gaps := [name for name in SCHEMA.names if table[name].null_count]:
+        raise InputError(f"the log has a row with no {gaps[0]}; remove that row")
+    return table
 
 
 class BlockLog:

@@ -16,6 +16,7 @@ from ..access.archives import reporting_damage
 from ..access.atomic import atomic, by_suffix, partial_name, sync, writing
 from ..access.paths import PARTIAL, is_zarr, real
 from ..errors import InputError, NotAnInstanceError, require_extra
+from ..host.limits import require_memory
 from ..model.arrays import Number
 from ..model.tiling import Tiling
 from .block_tiles import UNDECIDED, DeflatedLabels, TileLabels, ZarrLabels
@@ -247,8 +248,18 @@ def block_output(path: Path) -> BlockOutput:
     return by_suffix(path, kinds, "the labels")(path.absolute())
 
 
+def _by_content(path: Path) -> BlockOutput:
+    return _ZarrOutput(path) if is_zarr(path) else _Hdf5Output(path)
+
+
 def state_at(path: Path) -> RunState | None:
-    """Whatever the path's suffix; None unless it holds the output of a run by blocks."""
+    """None unless the path holds the output of a run by blocks."""
     with contextlib.suppress(NotAnInstanceError):
-        return (_ZarrOutput if is_zarr(path) else _Hdf5Output)(path).state()
+        return _by_content(path).state()
     return None
+
+
+def read_block_labels(path: Path) -> np.ndarray:
+    with _by_content(path).published_labels() as labels:
+        require_memory(labels.size, "reading {:,} labels", labels.size)
+        return labels[...]

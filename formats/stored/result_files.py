@@ -10,6 +10,7 @@ import numpy as np
 
 from ..access.archives import open_input, reporting_damage
 from ..access.atomic import atomic, by_suffix
+from ..access.paths import is_zarr
 from ..errors import InputError, NotAnInstanceError, naming, warn
 from ..host.progress import steps
 from . import hdf5
@@ -82,7 +83,13 @@ def read_certificate(path: Path) -> Stored:
 
 
 def read_labels(path: Path) -> np.ndarray | None:
-    """The labels of a result in HDF5, .npy, Arrow, Parquet or text; None if the file is no result."""
+    """The labels of a result in any format, or of a run by blocks; None if the file is no result."""
+    from .block_output import read_block_labels, state_at
+
+    if state_at(path):
+        return read_block_labels(path)
+    if is_zarr(path):
+        return None
     with open_input(path) as file:
         head = file.read(16)
     with contextlib.suppress(NotAnInstanceError), reporting_damage(ValueError, KeyError, TypeError):

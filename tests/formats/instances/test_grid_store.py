@@ -34,6 +34,13 @@ def test_a_store_that_fits_is_an_instance(store, weights, cli):
     assert holds("labels.h5", wanted)
 
 
+def test_a_store_and_its_labels_are_drawn(store, cli):
+    write_store(store, UNARY[:3, :3], 1)
+    labels = store.replace("store", "labels")
+    assert cli("solve", store, "--blocks", "-o", labels).code == 0
+    assert [cli("plot", each, "-o", "picture.png").code for each in (store, labels)] == [0, 0]
+
+
 def test_neighbors_may_be_an_attribute(store, cli):
     write_store(store, UNARY, 2, neighbors=8)
     wanted = pivotcut.solve(pivotcut.Energy.grid(UNARY, 2, neighbors=8))

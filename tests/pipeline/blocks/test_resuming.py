@@ -60,6 +60,15 @@ def test_calls_with_no_time_come_to_an_end_and_share_one_log(out, log, cut_tiles
     assert rows["seconds"] == sorted(rows["seconds"])
 
 
+def test_a_log_that_cannot_be_continued_is_refused_and_kept(out):
+    one_step(out, log="log.csv")
+    for text, words in ((Path("log.csv").read_text() + ",,,,,\n", "no seconds"), ("my,own\n", "not a log")):
+        Path("log.csv").write_text(text)
+        with pytest.raises(pivotcut.InputError, match=words):
+            go_on(out, log="log.csv")
+        assert Path("log.csv").read_text() == text
+
+
 def test_an_end_between_any_two_writes_loses_no_stored_tile(out, monkeypatch, cut_tiles):
     """Every file takes its name by a rename, so the states before each rename are all that a kill can leave."""
     copies = itertools.count()
