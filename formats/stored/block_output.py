@@ -231,7 +231,8 @@ class _Hdf5Output(BlockOutput):
                 with contextlib.suppress(FileNotFoundError):
                     chunk = labels.path(tile).read_bytes()
                     dataset.id.write_direct_chunk([part.start for part in tiling.box(tile)], chunk)
-        self.keep(state)
+        if state.status != "optimal":  # only the file itself may say that
+            self.keep(state)
 
     def labels(self, tiling: Tiling) -> DeflatedLabels:
         return DeflatedLabels(tiling, self.work)

@@ -14,7 +14,9 @@ from ...formats.model.arrays import Number
 from ...formats.stored.block_output import BlockOutput, RunState, block_output
 from ...formats.stored.log_rows import LOG_SUFFIXES
 from ..solver.settings import PathLike, checked_options, require_at_least
+from .dispatch import Dispatcher
 from .grid_costs import GridCosts
+from .opening import confirm_finished, new_state, require_like_run
 from .rounds import Rounds
 from .tasks import UnusableOutputError
 from .watch import Watch
@@ -81,6 +83,20 @@ def _earlier_state(output: BlockOutput, name: Path) -> RunState | None:
             raise InputError(f"it exists, and no run by blocks wrote it ({error}); choose another output") from None
 
 
+def _go_on(
+    dispatcher: Dispatcher, output: BlockOutput, stored: RunState | None, ties: int
+) -> tuple[RunState, str | None]:
+    """The output's state afterwards, and why the run has stopped, if it has."""
+    if stored:
+        require_like_run(dispatcher, ties, stored)
+    if stored and stored.status == "optimal":
+        confirm_finished(dispatcher, output, stored)
+        return stored, None
+    rounds = Rounds(dispatcher, output, stored or new_state(dispatcher, ties))
+    message = rounds.run()
+    return rounds.state, message
+
+
 def run_blocks(costs: GridCosts, out: Path, settings: BlockSettings) -> BlockResult:
     began = time.monotonic()
     settings = settings.checked()
@@ -91,14 +107,14 @@ def run_blocks(costs: GridCosts, out: Path, settings: BlockSettings) -> BlockRes
         for path in (out, output.work):
             remove_partials(path)
         with workers_for(settings.scheduler, settings.budget, settings.threads) as workers:
-            rounds = Rounds(costs, settings.ties, output, workers, watch)
             try:
-                message = rounds.run(stored)
+                state, message = _go_on(Dispatcher(costs, workers, watch), output, stored, settings.ties)
             except UnusableOutputError:
                 is_beside = output.work.parent == output.path.parent and output.work.is_dir()
                 with naming(f"{out} (with its folder {output.work.name})" if is_beside else out):
                     raise
-    state = rounds.state
+        if state.status == "optimal":
+            output.remove_work()
     return BlockResult(state.status, state.energy, state.undecided or 0, time.monotonic() - began, message)
 
 

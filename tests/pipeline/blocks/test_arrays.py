@@ -103,7 +103,7 @@ def test_an_array_of_unknown_kind_is_read_in_tiles_and_by_the_calling_thread(tmp
 
 
 def test_a_grid_of_any_size_can_be_begun(monkeypatch, tmp_path):
-    monkeypatch.setattr("pivotcut.pipeline.blocks.rounds.SAMPLE_TILES", 1)
+    monkeypatch.setattr("pivotcut.pipeline.blocks.opening.SAMPLE_TILES", 1)
     unary = np.broadcast_to(np.array([3, 1], np.int8), (8000, 8000, 8000, 2))
     found = pivotcut.solve_blocks(unary, 0, tmp_path / "out.zarr", threads=1, time_limit=1e-9)
     assert (found.status, found.undecided) == ("stopped", 8000**3 - 128**3)

@@ -16,7 +16,7 @@ from grid_stores import contents, holds, memory_for, optimum, random_costs, stor
 
 import pivotcut
 from pivotcut.formats.access.atomic import sole_writer
-from pivotcut.pipeline.blocks import rounds, tasks
+from pivotcut.pipeline.blocks import opening, rounds, tasks
 
 UNARY, WEIGHTS = random_costs((16, 16))
 WANTED = optimum(UNARY, WEIGHTS)
@@ -140,8 +140,8 @@ OTHERS = {
 
 @pytest.mark.parametrize("calls", [2, 99])
 def test_an_output_of_other_costs_is_refused_and_left_whole(out, calls, monkeypatch):
-    monkeypatch.setattr(rounds, "SAMPLE_TILES", 1)  # so the sample misses the change
-    monkeypatch.setattr(rounds, "SAMPLE_CELLS", 1)
+    monkeypatch.setattr(opening, "SAMPLE_TILES", 1)  # so the sample misses the change
+    monkeypatch.setattr(opening, "SAMPLE_CELLS", 1)
     any(one_step(out, log="log.csv").status == "optimal" for _ in range(calls))
     before = contents(".")
     for change in OTHERS.values():
@@ -157,8 +157,8 @@ def test_other_costs_are_noticed_in_tiles_that_are_not_cut_yet(out):
 
 
 def test_a_fault_that_is_mended_costs_no_tile(out, monkeypatch, cut_tiles):
-    monkeypatch.setattr(rounds, "SAMPLE_TILES", 1)
-    monkeypatch.setattr(rounds, "SAMPLE_CELLS", 1)
+    monkeypatch.setattr(opening, "SAMPLE_TILES", 1)
+    monkeypatch.setattr(opening, "SAMPLE_CELLS", 1)
     with pytest.raises(pivotcut.InputError, match="nan"):
         go_on(out, np.where(changed(0 * UNARY, (15, 15, 0)), np.nan, UNARY))
     go_on(out, UNARY * 1.0)
