@@ -199,8 +199,9 @@ class _Hdf5Output(BlockOutput):
             raise NotAnInstanceError("this is no HDF5 file")
         with reading_hdf5(self.path) as file:
             state = RunState.of(file.attrs)
-            if state.status != "optimal" and (added := sorted(file.keys() - {"labels"})):
-                raise InputError(f"{added[0]} has been added to it, and would be lost if the run went on; move that")
+            added = {*file, *file.attrs, *file["labels"].attrs} - {"labels", *state.attributes()}
+            if added and state.status != "optimal":
+                raise InputError(f"{min(added)} has been added to it, and would be lost if the run went on; move that")
             return state
 
     def state(self) -> RunState | None:

@@ -13,7 +13,7 @@ from . import plan
 from .dispatch import Dispatcher
 from .tasks import Tasks, TileState, UnusableOutputError, checksum_of_costs
 
-# A sample of the costs has at least so many tiles and so many cells. It tells most other costs at once.
+# A sample of the costs has at least so many tiles and so many cells. It detects most other costs early.
 SAMPLE_TILES = 8
 SAMPLE_CELLS = 1 << 22
 
@@ -87,7 +87,7 @@ class TileTable:
 
 
 def recalled_tiles(dispatcher: Dispatcher, tasks: Tasks, cost_digest: str | None) -> TileTable:
-    """With a `cost_digest`, later rounds may have built on every tile. So damaged ones need their old costs too."""
+    """After round 1 there is a `cost_digest`. Damaged tiles must match it too, since other tiles depend on them."""
     tiling = tasks.tiling
     table = TileTable(tiling.tile_count)
     for tile, state in dispatcher.with_costs("checking", tasks.recall, tiling, recorded_tiles(tasks.records)):

@@ -89,9 +89,9 @@ class Rounds:
     def _give_up(self, largest: int) -> Exception:
         if largest <= self.dispatcher.capacity:  # then every piece was cut, and yet cells are left
             return UnusableOutputError.lost_labels()
-        cause = f"the largest connected piece of undecided cells has {largest:,}"
+        cause = f"a connected piece of up to {largest:,} cells does not fit"
         if largest > plan.max_cells(len(self.costs.steps)):
-            return Stopped(f"{cause}, which no memory lets one cut take; add seeds or node costs there")
+            return Stopped(f"{cause} into one cut, with any memory; add seeds or node costs there")
         each = " on each worker" * self.dispatcher.workers.is_remote
         option = self.dispatcher.memory_option(largest)
         return Stopped(f"{cause}; run it again with {option} (GB of memory{each}) to finish it")
@@ -99,7 +99,7 @@ class Rounds:
     def _cut_small_blocks(self) -> None:
         """They take the memory of a tile, however large the grid is. The first round counts as a turn.
 
-        A listed cell takes about twice the memory of one in a lattice.
+        Later blocks take twice a tile's memory for each cell, so they get half the cells.
         """
         before = self.watch.cells
         while 0 < self.watch.undecided <= SMALL_BLOCKS_SHARE * before:

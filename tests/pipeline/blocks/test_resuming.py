@@ -260,6 +260,10 @@ def test_what_a_user_has_put_into_or_beside_an_hdf5_output_is_kept(tmp_path):
     with pytest.raises(pivotcut.InputError, match=r"with its folder out.h5.unfinished"):
         go_on(out, weights=1)
     with h5py.File(out, "r+") as file:
+        file["labels"].attrs["spacing"] = 2
+    with pytest.raises(pivotcut.InputError, match="spacing has been added"):
+        go_on(out)
+    with h5py.File(out, "r+") as file:
         file["notes"] = [1]
     with pytest.raises(pivotcut.InputError, match="notes has been added"):
         go_on(out)
