@@ -95,11 +95,11 @@ def _text_reader(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]
 
 
 def _read_hdf5(stream: Stream, source: str) -> Energy:
-    content = stream.random_access()
-    with hdf5.reading_hdf5(content) as file:
+    with hdf5.reading_hdf5(stream.random_access()) as file:
         if store := hdf5_grid_store(file, source):
             return store.load()
-    return load_energy(hdf5.read_hdf5(content, ENERGY, ENERGY_COLUMNS))
+        stored = hdf5.columns_in(file, ENERGY, ENERGY_COLUMNS)
+    return load_energy(stored)
 
 
 def identify(stream: Stream, source: str) -> tuple[str, Callable[[], Energy]]:

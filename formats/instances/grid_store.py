@@ -15,7 +15,7 @@ from ..access.paths import is_zarr
 from ..errors import InputError, NotAnInstanceError, require_extra, warn
 from ..host import limits
 from ..model.energy import Energy
-from ..model.grid import weights_by_step, window_shape
+from ..model.grid import grid_edge_count, grid_shape_of, weights_by_step
 from ..stored import hdf5
 from ..stored.schema import HDF5_MAGIC
 from ..stored.tabular import head_of
@@ -44,7 +44,7 @@ class GridStore(NamedTuple):
         entries = weights_by_step(self.weights, len(shape), self.neighbors)
         arrays = [self.unary, *(entry for _, entry in entries)]
         is_narrow = all(type(each) is int or np.can_cast(getattr(each, "dtype", float), np.int32) for each in arrays)
-        edges = sum(math.prod(window_shape(shape, step)) for step, _ in entries)
+        edges = grid_edge_count(shape, tuple(step for step, _ in entries))
         return GridCounts(math.prod(shape), edges, 4 if is_narrow and self.seeds is None else 8, 2 * len(entries))
 
     def _require_room(self) -> None:
@@ -77,19 +77,18 @@ def _attribute(group: Any, name: str) -> Any:
     if name not in group.attrs:
         return None
     value = group.attrs[name]
-    is_numeric = all(isinstance(each, int | float | np.number) for each in np.ravel(np.array(value, object)))
+    numbers = np.ravel(np.array(value, object)).tolist()
+    is_numeric = all(isinstance(each, int | float | np.number) for each in numbers)
     if not is_numeric or np.ndim(value) > 1:
         raise InputError(f"the attribute {name} must be a number, not {value!r}")
-    numbers = np.ravel(np.array(value, object)).tolist()
     return np.array(numbers[0]).item() if len(numbers) == 1 else numbers
 
 
 def _store_in(group: Any, array: Callable[[str], Any]) -> GridStore:
     unary = array("unary")
-    if len(unary.shape) < 2 or unary.shape[-1] != 2:
-        raise InputError(f"unary must have the shape (*grid, 2), not {unary.shape}")
+    dimensions = len(grid_shape_of(unary.shape))
     names = list(group.keys())
-    wanted = [f"weights{axis}" for axis in range(len(unary.shape) - 1)]
+    wanted = [f"weights{axis}" for axis in range(dimensions)]
     given = sorted(name for name in names if re.fullmatch(r"weights?\d*", name))
     weight = _attribute(group, "weight")
     if given != ([] if weight is not None else sorted(wanted)):

@@ -53,7 +53,7 @@ class Planes(NamedTuple):
         return [self.forward] if self.backward is self.forward else [self.forward, self.backward]
 
     def edge_count(self) -> int:
-        return _grid_edge_count(self.shape, self.steps) if self.runs is None else int(self.runs[:, 2].sum())
+        return grid_edge_count(self.shape, self.steps) if self.runs is None else int(self.runs[:, 2].sum())
 
     def edge_runs(self) -> np.ndarray:
         if self.runs is not None:
@@ -68,7 +68,7 @@ class Planes(NamedTuple):
 
 
 @functools.lru_cache(64)
-def _grid_edge_count(shape: tuple[int, ...], steps: tuple[Step, ...]) -> int:
+def grid_edge_count(shape: tuple[int, ...], steps: tuple[Step, ...]) -> int:
     return sum(math.prod(window_shape(shape, step)) for step in steps)
 
 
@@ -148,6 +148,17 @@ def weights_by_step(weights: Any, dimensions: int, neighbors: int | None = None)
     return entries
 
 
+def grid_shape_of(unary_shape: tuple[int, ...]) -> tuple[int, ...]:
+    if len(unary_shape) < 2 or unary_shape[-1] != 2:
+        raise InputError(f"unary must have the shape (*grid, 2), not {unary_shape}")
+    return unary_shape[:-1]
+
+
+def require_seeds_shape(given: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    if given != shape:
+        raise InputError(f"seeds have the shape {given}, but the grid has {shape}")
+
+
 def require_weights_shape(given: tuple[int, ...], shape: tuple[int, ...], step: Step) -> None:
     """That it is the grid's own, or broadcasts to the step's edges."""
     wanted = window_shape(shape, step)
@@ -175,8 +186,7 @@ def fit_weights(entry: ArrayLike, shape: tuple[int, ...], step: Step) -> np.ndar
 
 def _forbid_other_labels(costs: list[np.ndarray], seeds: ArrayLike, shape: tuple[int, ...]) -> list[np.ndarray]:
     seeds = np.asarray(seeds)
-    if seeds.shape != shape:
-        raise InputError(f"seeds have the shape {seeds.shape}, but the grid has {shape}")
+    require_seeds_shape(seeds.shape, shape)
     if (wrong := (seeds != 0) & (seeds != 1) & (seeds != -1)).any():
         cell = tuple(np.argwhere(wrong)[0].tolist())
         raise InputError(f"the seed at {cell} is {seeds[cell]}; use 0, 1, or -1 for a free cell")
@@ -213,7 +223,7 @@ class Stencil(NamedTuple):
 @functools.lru_cache(256)
 def stencil_of(shape: tuple[int, ...], given: tuple[Step, ...]) -> Stencil:
     """Refuses a grid that has too many nodes or edges."""
-    check_size(math.prod(shape), _grid_edge_count(shape, given))
+    check_size(math.prod(shape), grid_edge_count(shape, given))
     return Stencil.unchecked(shape, given)
 
 
@@ -250,10 +260,7 @@ def grid_columns(
         check_size(unary.size // 2, 0)
         require_memory(unary.size * 8, "a grid of {:,} cells", unary.size // 2)
     unary = as_costs(unary, "unary")
-    whole_shape = unary.shape
-    shape = whole_shape[:-1]
-    if not shape or whole_shape[-1] != 2:
-        raise InputError(f"unary must have the shape (*grid, 2), not {whole_shape}")
+    shape = grid_shape_of(unary.shape)
     planes = shared_planes(shape, weights, neighbors, seeds is not None or (unary.dtype.kind == "f" and unary.size > 0))
     cost0, cost1 = unary[..., 0].flatten(), unary[..., 1].flatten()
     if seeds is not None:

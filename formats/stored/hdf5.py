@@ -211,8 +211,12 @@ def reading_hdf5(source: Path | io.BytesIO) -> Iterator["h5py.File"]:
         yield file
 
 
-def read_hdf5(source: Path | io.BytesIO, kind: str, names: tuple[str, ...]) -> Stored:
+def columns_in(file: "h5py.File", kind: str, names: tuple[str, ...]) -> Stored:
     """Those of the named columns that the file has."""
+    metadata = check_header(file.attrs, kind, len(names) > 1 and all(name in file for name in names[:2]))
+    return Stored(metadata, {name: _column(file, name) for name in names if name in file})
+
+
+def read_hdf5(source: Path | io.BytesIO, kind: str, names: tuple[str, ...]) -> Stored:
     with reading_hdf5(source) as file:
-        metadata = check_header(file.attrs, kind, len(names) > 1 and all(name in file for name in names[:2]))
-        return Stored(metadata, {name: _column(file, name) for name in names if name in file})
+        return columns_in(file, kind, names)

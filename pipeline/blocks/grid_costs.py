@@ -10,7 +10,16 @@ import numpy as np
 from ...formats.access.archives import reporting_damage
 from ...formats.errors import InfeasibleError, InputError, NotSubmodularError
 from ...formats.model.arrays import as_costs, to_float
-from ...formats.model.grid import Step, Window, require_weights_shape, weights_by_step, window, window_shape
+from ...formats.model.grid import (
+    Step,
+    Window,
+    grid_shape_of,
+    require_seeds_shape,
+    require_weights_shape,
+    weights_by_step,
+    window,
+    window_shape,
+)
 from ...formats.model.tiling import Shape, cell_at, moved, shape_of, within
 from ...kernels.reductions.enclosure import OPEN
 from .sources import Reader, Source
@@ -166,13 +175,11 @@ class GridCosts:
 
     def __init__(self, unary: Any, weights: Any, neighbors: int | None, seeds: Any) -> None:
         self.unary = Source(unary, "unary")
-        self.shape = shape = self.unary.shape[:-1]
-        if not shape or self.unary.shape[-1] != 2:
-            raise InputError(f"unary must have the shape (*grid, 2), not {self.unary.shape}")
+        self.shape = shape = grid_shape_of(self.unary.shape)
         self.cell_count = math.prod(shape)
         self.seeds = None if seeds is None else Source(seeds, "seeds")
-        if self.seeds and self.seeds.shape != shape:
-            raise InputError(f"seeds have the shape {self.seeds.shape}, but the grid has {shape}")
+        if self.seeds:
+            require_seeds_shape(self.seeds.shape, shape)
         entries = _weight_sources(weights, len(shape), neighbors)
         for step, source in entries:
             require_weights_shape(source.shape, shape, step)

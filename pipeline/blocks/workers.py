@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import operator
 import queue
 import threading
 import time
@@ -144,7 +145,7 @@ class _Cluster(Workers):
     def _submit(self, task: Task, at_once: int) -> Any:
         # In a `partial`, Dask does not look inside the task for keys and collections of its own.
         work = partial(_run_on_worker, task, self.cores)
-        return self.client.submit(_call, work, key=f"pivotcut-block-{uuid.uuid4().hex}", retries=RETRIES)
+        return self.client.submit(operator.call, work, key=f"pivotcut-block-{uuid.uuid4().hex}", retries=RETRIES)
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -164,10 +165,6 @@ class _Cluster(Workers):
         if isinstance(result, InputError):
             raise result
         return result
-
-
-def _call(work: Task) -> Any:
-    return work()
 
 
 @contextlib.contextmanager
