@@ -112,6 +112,9 @@ class BlockOutput(ABC):
     def published_labels(self) -> contextlib.AbstractContextManager[Any]:
         """The array that users read."""
 
+    def require_replaceable(self, state: RunState) -> None:  # noqa: B027
+        """That `publish` would drop nothing that a user has added."""
+
     def new_ticket(self) -> Path:
         """A name for the file that entitles one call's tasks to write."""
         return self.work / f"{secrets.token_hex(8)}.ticket"
@@ -189,7 +192,7 @@ class _Hdf5Output(BlockOutput):
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.work = path.with_name(f"{path.name}.{UNFINISHED}")
+        self.work = Path(f"{path}.{UNFINISHED}")
         self._header = self.work / "header.json"
 
     def _published_state(self) -> RunState | None:
@@ -198,11 +201,14 @@ class _Hdf5Output(BlockOutput):
         if not os.path.isfile(self.path) or not head_of(self.path).startswith(HDF5_MAGIC):
             raise NotAnInstanceError("this is no HDF5 file")
         with reading_hdf5(self.path) as file:
-            state = RunState.of(file.attrs)
-            added = {*file, *file.attrs, *file["labels"].attrs} - {"labels", *state.attributes()}
-            if added and state.status != "optimal":
+            return RunState.of(file.attrs)
+
+    def require_replaceable(self, state: RunState) -> None:
+        if os.path.exists(self.path):
+            with reading_hdf5(self.path) as file:
+                added = {*file, *file.attrs, *file["labels"].attrs} - {"labels", *state.attributes()}
+            if added:
                 raise InputError(f"{min(added)} has been added to it, and would be lost if the run went on; move that")
-            return state
 
     def state(self) -> RunState | None:
         published = self._published_state()

@@ -78,9 +78,12 @@ class BlockSettings(NamedTuple):
 def _earlier_state(output: BlockOutput, name: Path) -> RunState | None:
     with naming(name):
         try:
-            return output.state()
+            state = output.state()
         except NotAnInstanceError as error:
             raise InputError(f"it exists, and no run by blocks wrote it ({error}); choose another output") from None
+        if state and state.status != "optimal":
+            output.require_replaceable(state)
+        return state
 
 
 def _go_on(

@@ -41,6 +41,10 @@ def test_a_store_and_its_labels_are_drawn(store, cli):
     assert [cli("plot", each, "-o", "picture.png").code for each in (store, labels)] == [0, 0]
 
 
+def test_a_plain_folder_is_not_taken_for_labels(cli):
+    assert cli("plot", ".", "-o", "picture.png").refused("this is a folder")
+
+
 def test_neighbors_may_be_an_attribute(store, cli):
     write_store(store, UNARY, 2, neighbors=8)
     wanted = pivotcut.solve(pivotcut.Energy.grid(UNARY, 2, neighbors=8))

@@ -254,7 +254,7 @@ def test_a_stopped_output_without_its_work_is_left_whole(out):
     assert contents(".") == before
 
 
-def test_what_a_user_has_put_into_or_beside_an_hdf5_output_is_kept(tmp_path):
+def test_what_a_user_has_put_into_or_beside_an_hdf5_output_is_kept(tmp_path, cli):
     out = tmp_path / "out.h5"
     one_step(out)
     with pytest.raises(pivotcut.InputError, match=r"with its folder out.h5.unfinished"):
@@ -267,6 +267,7 @@ def test_what_a_user_has_put_into_or_beside_an_hdf5_output_is_kept(tmp_path):
         file["notes"] = [1]
     with pytest.raises(pivotcut.InputError, match="notes has been added"):
         go_on(out)
+    assert cli("info", out, "--json").json["status"] == "stopped"
     go_on(tmp_path / "done.h5")
     (tmp_path / "done.h5.unfinished/mine").mkdir(parents=True)
     go_on(tmp_path / "done.h5")
