@@ -138,7 +138,7 @@ class _Run:
 def run_on_cluster(
     tasks: list[BatchTask], options: Options, address: str, stop: Callable[[], bool]
 ) -> Generator[Row, None, None]:
-    with connected(address, "the rows so far are kept, so run the batch again") as client:
+    with connected(address, "the rows so far are kept, so run the batch again", ValueError) as client:
         from distributed import Event
 
         run = _Run(client, tasks, options)

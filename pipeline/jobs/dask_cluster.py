@@ -79,8 +79,8 @@ class DaskWorkers:
 
 
 @contextlib.contextmanager
-def connected(address: str, if_lost: str) -> Iterator[Any]:
-    """A client. `if_lost` tells the user what to do, should the connection break."""
+def connected(address: str, if_lost: str, *also: type[Exception]) -> Iterator[Any]:
+    """A client. `if_lost` tells the user what to do, should the connection break: on an OSError, or one of `also`."""
     require_extra("cluster", "distributed")
     from distributed import Client
 
@@ -95,5 +95,7 @@ def connected(address: str, if_lost: str) -> Iterator[Any]:
             yield client
     except InputError:
         raise
-    except OSError as error:
+    except Exception as error:
+        if not isinstance(error, (OSError, *also)):
+            raise
         raise InputError(f"the Dask scheduler at {address} was lost ({error}); {if_lost}") from None
