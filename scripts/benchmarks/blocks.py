@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import zarr
-from distributed import LocalCluster
 
 import pivotcut
 
+from .real import has_data
 from .real_instances import RAW, scan
 from .timing import heading, in_fresh_process, interleaved, peak_resident, require, row, times
 
@@ -87,6 +87,8 @@ def _left_by_first_round(store: Path) -> str:
 
 def blocks(options: Namespace) -> None:
     """From Zarr to Zarr, against `solve` on the same 400³ voxels in memory."""
+    if not has_data():
+        return
     heading("Energy", "Undecided after round 1", "`solve`, ns a voxel", "By blocks, ns a voxel", "Ratio")
     side = int(PART * options.scale)
     for case in options.cases or ("CT", "CT in floats", "CT, noisy", "CT, smoother", "CT by seeds"):
@@ -119,6 +121,8 @@ def _solve_seconds(store: Path) -> float:
 
 def blocks_large(options: Namespace) -> None:
     """The CT at 1,200³ and at a tenth of that, each in a fresh process, between runs of `solve` on 400³."""
+    if not has_data():
+        return
     sides = [round(LARGE * options.scale / 10 ** (1 / 3)), int(LARGE * options.scale)]
     with _store("CT", PART) as part, _store("CT", sides[0]) as small, _store("CT", sides[1]) as large:
         runs = []
@@ -134,6 +138,10 @@ def blocks_large(options: Namespace) -> None:
 
 def blocks_dask(options: Namespace) -> None:
     """The CT at 600³ on one Dask worker of one thread, and on two."""
+    if not has_data():
+        return
+    from distributed import LocalCluster  # here, so that no other benchmark's process holds it
+
     loopback = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "4GB"}
     with (
         _store("CT", int(600 * options.scale)) as store,
