@@ -14,6 +14,7 @@ from ..formats.host.progress import note
 from ..formats.host.version import VERSION
 from . import batch, files, info, pictures, segment, solve
 from .console import Exit, Interrupted, TolerantStream, phase_bars, print_failure, raise_interrupted, stop_signals
+from .shell import expanded
 
 app = typer.Typer(
     add_completion=False,
@@ -74,7 +75,7 @@ def main() -> None:
         signal.signal(number, raise_interrupted)
     try:
         with phase_bars():
-            sys.exit(app(prog_name="pivotcut", standalone_mode=False))
+            sys.exit(app(expanded(sys.argv[1:]), prog_name="pivotcut", standalone_mode=False))
     except InputError as error:
         note(f"error: {error}")
         sys.exit(Exit.BAD_INPUT)

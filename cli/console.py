@@ -1,13 +1,12 @@
 """What commands share on a terminal: exit codes, notes, signals and progress bars."""
 
+import _thread
 import contextlib
 import enum
 import io
 import math
 import os
-import shlex
 import signal
-import string
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -16,13 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..formats.errors import visible
 from ..formats.host.progress import reporting, terminal_bar
 
 if TYPE_CHECKING:
     from ..formats.instances.catalog import Instance
-
-_PLAIN = string.ascii_letters + string.digits + "./_-"
 
 
 class Exit(enum.IntEnum):
@@ -38,9 +34,11 @@ class Interrupted(BaseException):
 
 
 def stop_signals() -> list[int]:
-    """A hang-up counts unless `nohup` has turned it off."""
-    heard = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if heard else [])]
+    """A hang-up counts unless `nohup` has turned it off. Windows has Ctrl-Break in its place."""
+    if sys.platform == "win32":
+        return [signal.SIGINT, signal.SIGTERM, signal.SIGBREAK]
+    is_hang_up_heard = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if is_hang_up_heard else [])]
 
 
 class TolerantStream:
@@ -85,23 +83,22 @@ def require_printed() -> None:
         raise typer.Exit(Exit.BAD_INPUT)
 
 
+def _send_again_soon(number: int, main_thread: int) -> None:
+    time.sleep(0.02)
+    if sys.platform == "win32":
+        signal.raise_signal(number)
+    else:
+        signal.pthread_kill(main_thread, number)  # which also ends a wait for input there
+
+
 def raise_interrupted(number: int, frame: object) -> None:
     """Raises in our own code only: an exception inside the compiler or an import is lost or leaves it broken."""
     caller: Any = frame
     while caller and not caller.f_globals.get("__name__", "").startswith(("numba", "llvmlite", "importlib")):
         caller = caller.f_back
-    if caller is None or not hasattr(signal, "setitimer"):
+    if caller is None:
         raise Interrupted(number)
-    signal.signal(signal.SIGALRM, lambda _, later_frame: raise_interrupted(number, later_frame))
-    signal.setitimer(signal.ITIMER_REAL, 0.02)
-
-
-def as_argument(path: object) -> str:
-    """A path as a shell and the command must be given it."""
-    text = os.path.join(os.curdir, str(path)) if str(path).startswith("-") else str(path)
-    if visible(text) == text:
-        return shlex.quote(text)
-    return "$'" + "".join(chr(byte) if chr(byte) in _PLAIN else f"\\x{byte:02x}" for byte in os.fsencode(text)) + "'"
+    _thread.start_new_thread(_send_again_soon, (number, _thread.get_ident()))
 
 
 class StopRequest:

@@ -11,7 +11,8 @@ from ..formats.errors import InputError, naming, warn
 from ..formats.host.progress import note, say
 from . import options
 from .blocks import solve_store
-from .console import Exit, StopRequest, as_argument, gap_bar, print_summary, read_with_bar, require_printed
+from .console import Exit, StopRequest, gap_bar, print_summary, read_with_bar, require_printed
+from .shell import as_argument
 
 if TYPE_CHECKING:
     from ..pipeline.jobs.job import Job
@@ -24,7 +25,8 @@ DEFAULT_CHECKPOINT_SECONDS = 60
 def check_outputs(source: Path, output: Path | None, log: Path | None, checkpoint: Path | None) -> None:
     """Everything that could stop an output from being written is found before the work starts."""
     from ..formats.access.archives import split_member
-    from ..formats.access.atomic import by_suffix, remove_partials, require_distinct
+    from ..formats.access.atomic import by_suffix, require_distinct
+    from ..formats.access.partials import remove_partials
     from ..formats.stored.result_files import result_format
 
     require_distinct([split_member(source)[0]], [output, log, checkpoint])
@@ -197,7 +199,7 @@ def resume(
     checkpoint_every: options.CheckpointEvery = None,
 ) -> None:
     """Go on with a run from its checkpoint, adding to its log."""
-    from ..formats.access.atomic import remove_partials
+    from ..formats.access.partials import remove_partials
     from ..formats.stored.tabular import is_log
     from ..pipeline.jobs.job import Job
     from ..pipeline.solver.settings import RunSettings

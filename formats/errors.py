@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -51,6 +52,10 @@ class OutputError(InputError, OSError):
     """A file that cannot be written."""
 
 
+class NotReplacedError(OutputError):
+    """A file that was written whole, and has another name since the old one could not be replaced."""
+
+
 class BusyError(InputError, RuntimeError):
     """A call that a solver cannot take while it is in the middle of another."""
 
@@ -93,8 +98,12 @@ def warnings_to(listener: Callable[[str], object]) -> Iterator[None]:
 def warn(message: str) -> None:
     if listener := _listener.get():
         listener(visible(message))
-    else:
+        return
+    try:
         warnings.warn(visible(message), InputWarning, stacklevel=3)
+    except ValueError:
+        if not getattr(sys.stderr, "closed", False):
+            raise
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -10,8 +10,9 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ..formats.access.archives import Progress
-from ..formats.access.atomic import atomic, by_suffix, scratch_beside, writing
-from ..formats.access.paths import LeftOut, files_under, is_folder_of_files, real, shortened
+from ..formats.access.atomic import atomic, by_suffix, writing
+from ..formats.access.partials import scratch_beside
+from ..formats.access.paths import LeftOut, NameSet, allowed_name, files_under, is_folder_of_files, real, shortened
 from ..formats.errors import InputError, naming, warnings_to
 from ..formats.instances import catalog, published_optimum
 from ..formats.instances.published_optimum import is_solution, optimum_beside, stem_of, uncompressed_name
@@ -59,8 +60,8 @@ def require_new(path: Path, force: bool) -> None:
 
 def _safe_parts(name: str) -> list[str]:
     """A member's name as folders and a file that stay inside the target, whatever the name holds."""
-    parts = (re.sub(r"[\x00-\x1f:]", "_", part) for part in re.split(r"[/\\]", name))
-    return [shortened(part, LONGEST_NAME) for part in parts if part.strip(". ")]
+    parts = (part for part in re.split(r"[/\\]", name) if part.strip(". "))
+    return [allowed_name(shortened(part, LONGEST_NAME)) for part in parts]
 
 
 @dataclass
@@ -73,7 +74,7 @@ class Converter:
     compact: bool = False
 
     def __post_init__(self) -> None:
-        self.taken: set[Path] = set()
+        self.taken = NameSet()
         self.numbers: dict[tuple[Path, str], Iterator[int]] = {}
         if self.compact:
             catalog.require_compact_format(self.format_name)
@@ -100,7 +101,7 @@ class Converter:
         if not (os.path.isfile(path) and not self.force and published_optimum.read_solution_file(path) == optimum):
             require_new(path, self.force)
             with atomic(path) as partial:
-                partial.write_text(f"s {optimum!r}\n")
+                partial.write_bytes(f"s {optimum!r}\n".encode())
 
     def _holds(self, target: Path, energy: Energy) -> bool:
         """Whether a file is what we would write. Ours are read back, since their bytes vary with the libraries."""

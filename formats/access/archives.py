@@ -229,9 +229,12 @@ def member_name(path: object, inside: tuple[str, ...]) -> str:
 
 
 def split_member(path: Path) -> tuple[Path, str | None]:
-    """The archive and what follows its `::`, for a name that `member_name` gave. A file of that very name wins."""
+    """The archive and what follows its `::`, for a name that `member_name` gave. A file of that very name wins.
+
+    The member's folders are separated by slashes, which a `Path` has turned round on Windows.
+    """
     parts = str(path).split("::")
     for count in range(len(parts) - 1, 0, -1) if not os.path.lexists(path) else ():
         if os.path.isfile(archive := "::".join(parts[:count])):
-            return Path(archive), "::".join(parts[count:])
+            return Path(archive), "::".join(parts[count:]).replace(os.sep, "/")
     return path, None

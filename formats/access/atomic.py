@@ -2,11 +2,7 @@
 
 import contextlib
 import errno
-import hashlib
-import itertools
 import os
-import secrets
-import shutil
 import stat
 import threading
 import time
@@ -14,13 +10,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from ..errors import InputError, OutputError, naming
+from ..errors import InputError, NotReplacedError, OutputError, naming, warn
 from ..host.progress import after_each_step
 from . import locks
-from .paths import PARTIAL, as_path, real, shortened
+from .disk import is_in_use, patiently, sync
+from .partials import lock_name, new_partial
+from .paths import NameSet, as_path, real
 
 T = TypeVar("T")
 SECONDS_UNSYNCED = 0.25
+WAITING = ".pivotcut-new"  # is added to the name of a whole file that could not replace an open one
 _claims: set[tuple[int, int, Path]] = set()  # by process and thread
 
 
@@ -37,43 +36,15 @@ def writing(path: Path) -> Iterator[None]:
             raise OutputError(f"cannot write: {cause}; choose another path or make room") from None
 
 
-def _partial_prefix(target: Path) -> str:
-    return f".{shortened(target.name, 100)}."
-
-
-def partial_name(path: Path) -> Path:
-    """A new name beside the file that a path leads to."""
-    return real(path).with_name(f"{_partial_prefix(real(path))}{secrets.token_hex(4)}{PARTIAL}")
-
-
 @contextlib.contextmanager
-def _beside(path: Path) -> Iterator[tuple[Path, locks.Held]]:
-    """The file that a path leads to, and a new empty one in its folder, which no more people can read.
-
-    Writers take the first name that no living one has, so each clears what a killed one left.
-    """
-    target, mode = real(path), 0o666
+def _beside(path: Path) -> Iterator[Path]:
+    """A new empty file beside the one that a path leads to, which no more people can read than that."""
+    mode = 0o666
     with contextlib.suppress(FileNotFoundError):
         if not stat.S_ISREG(mode := os.stat(path).st_mode):
             raise OutputError("cannot write: it is a folder or a device; give the name of a file")
-    for number in itertools.count():
-        partial = target.with_name(f"{_partial_prefix(target)}{number:08x}{PARTIAL}")
-        if held := locks.create_held(partial, mode & 0o777 | 0o600):
-            try:
-                yield target, held
-            finally:
-                held.remove()
-            return
-
-
-@contextlib.contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """A name on the same disk, for a file that is removed afterwards."""
-    scratch = partial_name(path)
-    try:
-        yield scratch
-    finally:
-        scratch.unlink(missing_ok=True)
+    with new_partial(real(path), mode & 0o777 | 0o600) as partial:
+        yield partial
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -81,76 +52,64 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         pass
 
 
+def run_lock(path: Path, refusal: str) -> contextlib.AbstractContextManager[object]:
+    """A lock that keeps other runs from the file. If another has it, an InputError gives the `refusal`."""
+    with writing(path):
+        try:
+            lock = locks.take(lock_name(real(path)))
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            return contextlib.nullcontext()  # a full disk must not keep a run from its answer
+        if not lock:
+            raise InputError(refusal)
+    if lock.predecessor is locks.Predecessor.MAYBE_ALIVE:
+        warn(f"{path}: another run is writing there, or was killed; this file system has no locks to tell which")
+    return lock
+
+
 @contextlib.contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
-    """Refuses if another process or thread is the file's writer."""
-    target, held = real(path), None
-    tag = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]  # long names differ past the prefix
-    lock, claim = (
-        target.with_name(f"{_partial_prefix(target)}{tag}{PARTIAL}"),
-        (os.getpid(), threading.get_ident(), target),
-    )
+    """Refuses if another process or thread is the file's writer. One thread may enter it again."""
+    claim = os.getpid(), threading.get_ident(), real(path)
     if claim in _claims:
         yield
         return
-    with writing(path):
+    with run_lock(path, "it is in use: another run is saving there; wait for that, or choose another file"):
         try:
-            if not (held := locks.create_held(lock, 0o666)):
-                raise InputError("it is in use: another run is saving there; wait for that, or choose another file")
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT):  # a full disk must not keep a run from its answer
-                raise
-    try:
-        _claims.add(claim)
-        yield
-    finally:
-        _claims.discard(claim)
-        if held:
-            held.remove()
+            _claims.add(claim)
+            yield
+        finally:
+            _claims.discard(claim)
 
 
 def require_distinct(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    """That each output can be written, and is no other of these files by any kind of link."""
-
-    def identity(path: Path) -> object:
-        return os.stat(path)[stat.ST_INO : stat.ST_DEV + 1] if os.path.exists(path) else real(path)
-
-    taken = set(map(identity, inputs))
+    """That each output can be written, and is no other of these files by any kind of link or spelling."""
+    taken = list(inputs)
     for path in filter(None, outputs):
-        if identity(path) in taken:
+        if os.path.exists(path):
+            is_taken = any(os.path.exists(other) and os.path.samefile(path, other) for other in taken)
+        else:
+            is_taken = real(path) in NameSet(map(real, taken))
+        if is_taken:
             with naming(path):
                 raise InputError(
                     "this file is given for two purposes, and one would overwrite the other; choose another"
                 )
-        taken.add(identity(path))
+        taken.append(path)
         require_writable(path)
 
 
 def _keep_access(target: Path, partial: Path) -> None:
     """Give a new file the owner, as far as we may, and the mode of the one that it replaces."""
+    if not hasattr(os, "chown"):  # on Windows a file has its folder's access rules
+        return
     with contextlib.suppress(OSError):  # there is none, or the file system has no modes
         old = target.stat()
         for owner in ((-1, old.st_gid), (old.st_uid, -1)):
-            with contextlib.suppress(OSError, AttributeError):
+            with contextlib.suppress(OSError):
                 os.chown(partial, *owner)
         partial.chmod(stat.S_IMODE(old.st_mode))
-
-
-def sync_handle(handle: int) -> None:
-    try:
-        os.fsync(handle)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems have no such call
-            raise
-
-
-def sync(path: Path) -> None:
-    if os.name == "posix" or path.is_file():  # elsewhere a folder cannot be opened
-        handle = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
-        try:
-            sync_handle(handle)
-        finally:
-            os.close(handle)
 
 
 def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
@@ -166,28 +125,54 @@ def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
     return after_each_step(catch_up)
 
 
+def _waiting_name(target: Path) -> Path:
+    return target.with_name(target.name + WAITING)
+
+
+def _replace(target: Path, whole: Path) -> None:
+    """If the target cannot be replaced, the new file waits beside it until the next write that succeeds."""
+    waiting = _waiting_name(target)
+    try:
+        patiently(os.replace, whole, target)
+    except OSError as error:
+        if not (is_in_use(error) and os.path.exists(target)):
+            raise
+        os.replace(whole, waiting)
+        raise NotReplacedError(
+            f"cannot replace it: another program has it open, or it is protected; the new file is {waiting.name}"
+        ) from None
+    with contextlib.suppress(OSError):
+        waiting.unlink()
+
+
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A file to fill, which is synced and takes the name `path` if all goes well, and is removed if not."""
-    with writing(path), _beside(path) as (target, held):
-        with _synced_as_it_grows(partial := held.path):
+    target = real(path)
+    with writing(path), _beside(path) as partial:
+        with _synced_as_it_grows(partial):
             yield partial
         sync(partial)
         _keep_access(target, partial)
-        held.give_up_name(lambda whole: whole.replace(target))
+        _replace(target, partial)
         with contextlib.suppress(PermissionError):  # a folder that may be written and not listed
             sync(target.parent)
 
 
-def remove_partials(path: Path) -> None:
-    """Remove all that killed writers of `path` left behind. It lists the folder, so a command does it once."""
-    target = real(path)
-    prefix = _partial_prefix(target)
+def newest(path: Path) -> Path:
+    """The file itself, or a newer one that was to replace it while it was open."""
+    waiting = _waiting_name(real(path))
     with contextlib.suppress(OSError):
-        for name in os.listdir(target.parent):
-            if name.startswith(prefix) and name.endswith(PARTIAL) and len(name) == len(prefix) + 8 + len(PARTIAL):
-                shutil.rmtree(target.parent / name, ignore_errors=True)
-                locks.remove_if_abandoned(target.parent / name)
+        if waiting.stat().st_mtime_ns >= path.stat().st_mtime_ns:
+            return waiting
+    return path
+
+
+def remove_output(path: Path) -> None:
+    """With any file that waits to replace it. One that another program has open may stay."""
+    for each in (path, _waiting_name(real(path))):
+        with contextlib.suppress(OSError):
+            patiently(each.unlink)
 
 
 def by_suffix(path: Path, choices: Mapping[str, T], what: str) -> T:

@@ -1,11 +1,24 @@
-"""Files that belong to one process, and to nobody once it has died."""
+"""Lock files, which belong to one process, and to nobody once it has died.
+
+A lock file holds no data. On Windows and on SMB mounts, a lock keeps every other handle from reading and writing.
+
+Locking libraries do not serve us. Where a file system has no locks, they let a marker file stand for one, and the
+marker of a job that was killed on another machine then keeps its successor out.
+"""
 
 import contextlib
+import enum
 import errno
 import os
-from collections.abc import Callable
+import sys
+import time
 from pathlib import Path
+from typing import Self
 
+from .disk import patiently
+
+STALE_SECONDS = 24 * 3600  # where there are no locks, the holder of a file of this age counts as dead
+_OPEN = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 _handles: set[int] = set()
 
 
@@ -20,75 +33,88 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_in_child)
 
 
-def _locks(handle: int) -> bool:
-    """Where there are no locks, every handle may go ahead."""
-    try:
+class Predecessor(enum.Enum):
+    """What is known of whoever had a lock file before us. One who ended properly has removed the file."""
+
+    NONE = enum.auto()
+    DEAD = enum.auto()
+    MAYBE_ALIVE = enum.auto()  # the file system has no locks
+
+
+def _lock(handle: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+    else:
         import fcntl
 
         fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (ImportError, OSError) as error:
-        return getattr(error, "errno", None) not in (errno.EAGAIN, errno.EACCES)
-    return True
 
 
-def _has_name(handle: int, path: Path) -> bool:
-    with contextlib.suppress(FileNotFoundError):
-        return os.path.samestat(os.fstat(handle), os.lstat(path))
-    return False
+class Lock:
+    """As a context manager, it removes its file at the end."""
 
-
-class Held:
-    """An open, locked file."""
-
-    def __init__(self, path: Path, handle: int) -> None:
-        self.path, self.handle = path, handle
+    def __init__(self, path: Path, handle: int, predecessor: Predecessor) -> None:
+        self.path = path
+        self.handle = handle
+        self.predecessor = predecessor
         _handles.add(handle)
 
-    def close(self) -> None:
-        if self.handle >= 0:
-            _handles.discard(self.handle)
-            handle, self.handle = self.handle, -1
-            os.close(handle)
-
-    def give_up_name(self, act: Callable[[Path], object]) -> None:
-        """Rename or remove it while it is locked, unless the system cannot do that to an open file."""
+    def acquire(self) -> bool:
+        """False if a living holder is known to have it."""
         try:
-            act(self.path)
-        except PermissionError:
+            _lock(self.handle)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                return False
+            age = time.time() - os.fstat(self.handle).st_mtime
+            if self.predecessor is Predecessor.DEAD and age < STALE_SECONDS:
+                self.predecessor = Predecessor.MAYBE_ALIVE
+        return True
+
+    def has_its_name(self) -> bool:
+        with contextlib.suppress(OSError):
+            return os.path.samestat(os.fstat(self.handle), os.lstat(self.path))
+        return False
+
+    def close(self) -> None:
+        """Leaves the file."""
+        _handles.discard(self.handle)
+        os.close(self.handle)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """The file is removed while it is locked, or else a successor could lock it first.
+
+        Windows and SMB may refuse to remove an open file. That same rule protects a successor once we have closed it.
+        """
+        try:
+            if self.has_its_name():
+                self.path.unlink()
+        except OSError:
             self.close()
-            act(self.path)
-        self.close()
-
-    def remove(self) -> None:
-        """Unless it was renamed."""
-        with contextlib.closing(self), contextlib.suppress(OSError):
-            if self.handle >= 0 and _has_name(self.handle, self.path):
-                self.give_up_name(Path.unlink)
+            with contextlib.suppress(OSError):
+                self.path.unlink()
+        else:
+            self.close()
 
 
-def _held(path: Path, flags: int, mode: int) -> Held | None:
-    held = Held(path, os.open(path, os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | flags, mode))
-    if _locks(held.handle) and _has_name(held.handle, path):
-        return held
-    held.close()
+def _opened(path: Path) -> Lock | None:
+    """Not locked yet. None if the file exists and cannot be opened, as may be so with another user's."""
+    with contextlib.suppress(FileExistsError):
+        return Lock(path, patiently(os.open, path, _OPEN | os.O_CREAT | os.O_EXCL, 0o666), Predecessor.NONE)
+    with contextlib.suppress(OSError):
+        return Lock(path, os.open(path, _OPEN | os.O_CREAT, 0o666), Predecessor.DEAD)
     return None
 
 
-def open_held(path: Path) -> Held | None:
-    """A file to read and append to, which is created if it is missing; or None if a living writer has it."""
-    return _held(path, os.O_CREAT | os.O_APPEND, 0o666)
-
-
-def remove_if_abandoned(path: Path) -> None:
-    with contextlib.suppress(OSError):
-        if held := _held(path, 0, 0):
-            held.remove()
-
-
-def create_held(path: Path, mode: int) -> Held | None:
-    """A new, empty file; or None if a living writer has that name."""
-    remove_if_abandoned(path)
-    try:
-        return _held(path, os.O_CREAT | os.O_EXCL, mode)
-    except FileExistsError:
+def take(path: Path) -> Lock | None:
+    """The lock of that name, or None if another has it, or has had it until this moment. It does not wait."""
+    lock = _opened(path)
+    if lock and not (lock.acquire() and lock.has_its_name()):
+        lock.close()
         return None
+    return lock

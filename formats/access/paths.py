@@ -1,7 +1,10 @@
 """Finding files as the system does, whatever their names and links."""
 
+import contextlib
 import os
-from collections.abc import Callable, Iterator
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -35,6 +38,51 @@ def shortened(name: str, max_bytes: int) -> str:
     while len(os.fsencode(name)) > max_bytes:
         name = name[: min(len(name) - 1, max_bytes)]
     return name
+
+
+def allowed_name(name: str, windows: bool = os.name == "nt") -> str:
+    """A name for one new file or folder, with an underscore for what the system would refuse or read otherwise."""
+    if windows:
+        name = re.sub(r'[<>"|?*]|[. ]$', "_", name)
+        name = re.sub(r"(?i)^(?=(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[0-9¹²³]) *(\.|$))", "_", name)  # devices
+    return re.sub(r"[\x00-\x1f:]", "_", name)
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFD", str(path)).casefold()
+
+
+def _are_one_name(first: Path, second: Path) -> bool:
+    """For paths that fold to one text. A trial in the nearest folder that exists shows what its file system does."""
+    import tempfile
+
+    if first == second:
+        return True
+    with contextlib.suppress(OSError, StopIteration):
+        folder = next(filter(os.path.isdir, first.absolute().parents))
+        with tempfile.TemporaryDirectory(PARTIAL, ".", folder) as trial:
+            spellings = [(one, other) for one, other in zip(first.parts, second.parts, strict=True) if one != other]
+            Path(trial, *(one for one, _ in spellings)).mkdir(parents=True)
+            return Path(trial, *(other for _, other in spellings)).exists()
+    return False
+
+
+class NameSet:
+    """Paths of files that need not exist. Most file systems of macOS and Windows take `A.h5` and `a.h5` for one."""
+
+    def __init__(self, paths: Iterable[Path] = ()) -> None:
+        self._by_folded: dict[str, list[Path]] = {}
+        for path in paths:
+            self.add(path)
+
+    def add(self, path: Path) -> None:
+        self._by_folded.setdefault(_folded(path), []).append(path)
+
+    def __contains__(self, path: Path) -> bool:
+        return any(_are_one_name(path, other) for other in self._by_folded.get(_folded(path), ()))
+
+    def __bool__(self) -> bool:
+        return bool(self._by_folded)
 
 
 def is_clutter(name: str) -> bool:

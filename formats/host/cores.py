@@ -5,6 +5,7 @@ import contextlib
 import functools
 import itertools
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar, copy_context
 from functools import partial
@@ -161,13 +162,27 @@ def map_slices(work: Callable[[slice], T], volume: Any, phase: str, slab: int = 
     return _map_shared(work, parts, volume.size, phase)
 
 
+def _processor_model() -> str:
+    if sys.platform == "win32":
+        import winreg
+
+        with winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, r"HARDWARE\DESCRIPTION\System\CentralProcessor\0") as key:
+            return winreg.QueryValueEx(key, "ProcessorNameString")[0]
+    if sys.platform == "darwin":
+        import subprocess
+
+        question = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.run(question, capture_output=True, text=True).stdout
+    with open("/proc/cpuinfo", errors="replace") as facts:
+        return next((line.partition(":")[2] for line in facts if line.startswith("model name")), "")
+
+
 @functools.cache
 def processor_name() -> str:
     """The model as its maker names it, where the system tells that."""
     import platform
 
-    with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as facts:
-        for line in facts:
-            if line.startswith("model name"):
-                return " ".join(line.partition(":")[2].split())
-    return platform.processor() or platform.machine()
+    with contextlib.suppress(OSError):
+        if words := _processor_model().split():
+            return " ".join(words)
+    return platform.machine()

@@ -3,9 +3,12 @@
 import contextlib
 import functools
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from ...kernels.compiler import clock
 from ..errors import InputError
 
 MAX_NODES = 700_000_000  # three 32-bit bucket entries a level are indexed in 32 bits
@@ -17,6 +20,7 @@ _ALWAYS_FITS = 1 << 26
 SYSTEM = Path("/")
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "file", "shmem"),
+    ("memory.high", "memory.current", "file", "shmem"),  # past this, a process is slowed to a crawl
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_cache", "total_shmem"),
 )
 
@@ -35,8 +39,8 @@ def _lines(path: Path) -> list[str]:
 
 
 def _fields(path: Path) -> dict[str, int]:
-    """The numbers of a Linux status file, by name."""
-    rows = (line.replace(":", " ").split() for line in _lines(path))
+    """The numbers of a control group's statistics, by name."""
+    rows = (line.split() for line in _lines(path))
     return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
 
 
@@ -78,25 +82,33 @@ def cpu_quota() -> int:
     return min(cores)
 
 
+@functools.cache
+@clock.paused()
+def _psutil() -> Any:
+    """Small solves never need it, so they do not wait for its import."""
+    import psutil
+
+    return psutil
+
+
 def free_address_space() -> int:
-    """What `ulimit -v` and `ulimit -d` leave."""
+    """What `ulimit -v` and `ulimit -d` leave. Only Linux counts all of a process's memory against them."""
     free = [1 << 62]
-    with contextlib.suppress(OSError, KeyError, ValueError, ImportError):
+    if sys.platform == "linux":
         import resource
 
-        for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        for kind, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                free.append(cap - 1024 * _fields(SYSTEM / "proc/self/status")[used])
+                with contextlib.suppress(OSError):  # there is no /proc
+                    free.append(cap - getattr(_psutil().Process().memory_info(), used))
     return min(free)
 
 
 def available_memory() -> int:
     """The bytes that this process can still take, as far as the system tells."""
     free = [free_address_space()]
-    with contextlib.suppress(OSError, ValueError, AttributeError):
-        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, KeyError):
-        free.append(1024 * _fields(SYSTEM / "proc/meminfo")["MemAvailable"])
+    with contextlib.suppress(OSError):
+        free.append(_psutil().virtual_memory().available)
     with contextlib.suppress(OSError):
         free += _free_in_groups()
     return max(0, min(free))

@@ -55,13 +55,20 @@ def say(text: object, stream: IO[str] | None = None) -> None:
     stream.flush()
 
 
+def _can_note() -> bool:
+    """A program with windows may have no standard error, and a daemon may have closed it."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+
+
 def note(text: object) -> None:
-    say(text, sys.stderr)
+    if _can_note():
+        with contextlib.suppress(OSError):
+            say(text, sys.stderr)
 
 
 def terminal_bar(wanted: bool | None = None, **options: Any) -> contextlib.AbstractContextManager[Any]:
     """A tqdm bar on standard error, or None. Unless `wanted` says otherwise, there is one on a terminal only."""
-    if not (wanted if wanted is not None else sys.stderr and sys.stderr.isatty()):
+    if not (_can_note() and (sys.stderr.isatty() if wanted is None else wanted)):
         return contextlib.nullcontext()
     from tqdm import tqdm
 

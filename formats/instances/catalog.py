@@ -101,10 +101,10 @@ def read_instance(path: Path, progress: Progress | None = None) -> Instance:
             if entry.is_clutter:
                 continue
             if entry.is_solution:
-                if not wanted or entry.key[-1] in wanted:
+                if not wanted or entry.key[-1].replace(os.sep, "/") in wanted:
                     optima[entry.key] = entry.read_optimum()
                 continue
-            name = str(PurePosixPath("::".join(entry.inside)))
+            name = str(PurePosixPath("::".join(entry.inside).replace(os.sep, "/")))
             seen[name] += 1
             numbered = f"{name}::{seen[name]}" if seen[name] > 1 else name
             if wanted and str(PurePosixPath(wanted)) != numbered:

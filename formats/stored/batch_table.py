@@ -9,11 +9,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from ..access import locks
 from ..access.archives import open_input
-from ..access.atomic import atomic, by_suffix, remove_partials, require_writable, writing
+from ..access.atomic import atomic, by_suffix, remove_output, require_writable, run_lock, writing
+from ..access.disk import sync_handle
+from ..access.partials import remove_partials
 from ..access.paths import PENDING, real, shortened
-from ..errors import InputError, naming
+from ..errors import InputError, NotReplacedError, naming, warn
 from .batch_rows import Row, completed, read_rows, write_rows
 
 Key = tuple[str, str]  # a row's path and its setting
@@ -72,43 +73,46 @@ class BatchTable:
         self.pending_path = _pending_path(path)
         self.rows: dict[Key, Row] = {}
         self.due = 0.0
+        self.has_warned = False
 
     def __enter__(self) -> Self:
         require_writable(self.path)
-        with writing(self.pending_path):
-            held = locks.open_held(real(self.pending_path))
-        if held is None:
-            raise InputError(f"{self.path}: another batch is writing this table; wait, or choose another")
-        self.held = held
-        try:
+        with contextlib.ExitStack() as held:
+            held.enter_context(run_lock(self.path, "another batch is writing this table; wait, or choose another"))
             self.rows = _stored_rows(self.path, to_rewrite=True)
-        except BaseException:
-            with contextlib.closing(held):
-                if not os.fstat(held.handle).st_size:
-                    self._remove_pending()
-            raise
-        self.pending = open(held.handle, "a+b", closefd=False)
-        self.pending.seek(0)
-        self.rows |= _pending_rows(self.pending)
-        self.pending.write(b"\n")
+            with writing(self.pending_path):
+                self.pending = held.enter_context(self.pending_path.open("a+b"))
+            self.pending.seek(0)
+            self.rows |= _pending_rows(self.pending)
+            self.pending.write(b"\n")
+            self.held = held.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
-        with contextlib.closing(self.held):
-            with self.pending:
+        with self.held:
+            self.pending.close()
+            try:
                 self._rewrite()
+            except NotReplacedError as fault:
+                fault.args = (f"{fault}; close it and run the batch again, which skips what is done",)
+                raise
             remove_partials(self.path)
-            self._remove_pending()
-
-    def _remove_pending(self) -> None:
-        """If the name is a link, the file that it leads to is not ours to remove."""
-        self.held.give_up_name(lambda _: self.pending_path.unlink(missing_ok=True))
+            remove_output(self.pending_path)
 
     def _rewrite(self) -> None:
-        began = time.perf_counter()
         rows = sorted(self.rows.values(), key=lambda row: (row["file"], row["setting"]))
         with atomic(self.path) as partial:
             write_rows(partial, rows, self.parquet)
+
+    def _catch_up(self) -> None:
+        """A viewer that has the table open only delays that: the pending rows are safe."""
+        began = time.perf_counter()
+        try:
+            self._rewrite()
+        except NotReplacedError:
+            if not self.has_warned:
+                warn(f"{self.path} is open in another program; the batch goes on, and updates it once it is closed")
+            self.has_warned = True
         self.due = time.perf_counter() + 20 * (time.perf_counter() - began)
 
     def add(self, row: Row) -> None:
@@ -117,10 +121,10 @@ class BatchTable:
         with writing(self.pending_path):
             self.pending.write(json.dumps(row).encode() + b"\n")
             self.pending.flush()
-            os.fsync(self.pending.fileno())
+            sync_handle(self.pending.fileno())
         self.rows[_key_of(row)] = row
         if time.perf_counter() >= self.due:
-            self._rewrite()
+            self._catch_up()
 
     def move(self, row: Row, setting: str) -> None:
         """Give a row another setting, unless a row has that already. It is on disk with the next rewriting."""

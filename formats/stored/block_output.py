@@ -13,7 +13,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..access.archives import reporting_damage
-from ..access.atomic import atomic, by_suffix, partial_name, sync, writing
+from ..access.atomic import atomic, by_suffix, writing
+from ..access.disk import patiently, sync
+from ..access.partials import partial_name
 from ..access.paths import PARTIAL, is_zarr, real
 from ..errors import InputError, NotAnInstanceError, require_extra
 from ..host.limits import require_memory
@@ -71,7 +73,7 @@ def _new_folder(path: Path) -> Iterator[Path]:
             _sync_folder(partial)
             with contextlib.suppress(FileNotFoundError):
                 real(path).rmdir()
-            partial.rename(real(path))
+            patiently(partial.rename, real(path))
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 
@@ -129,7 +131,7 @@ class BlockOutput(ABC):
         """It is renamed first, so that a kill leaves all of it, or what the next call knows to be rubbish."""
         if any(self.work.glob("*.ticket")):
             with writing(self.work):
-                shutil.rmtree(self.work.rename(partial_name(self.work)), ignore_errors=True)
+                shutil.rmtree(patiently(self.work.rename, partial_name(self.work)), ignore_errors=True)
 
 
 class _ZarrOutput(BlockOutput):

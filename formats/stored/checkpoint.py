@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..access.archives import open_input
-from ..access.atomic import atomic, sole_writer, sync
+from ..access.atomic import atomic, newest, sole_writer
+from ..access.disk import sync
 from ..access.paths import as_path
-from ..errors import InputError
+from ..errors import InputError, NotReplacedError, warn
 from ..host.cores import side_by_side
 from ..host.progress import steps
 from ..model.arrays import Number
@@ -134,6 +135,14 @@ def _digest(file: Any, phase: str) -> str:
     return digest.hexdigest()
 
 
+def _seal(path: Path, version: object) -> None:
+    """Write the first line. The disk takes the rest while its checksum is found."""
+    with path.open("r+b") as file:
+        digest, _ = side_by_side([lambda: _digest(file, "saving"), lambda: sync(path)])
+        file.seek(0)
+        file.write(f"{CHECKPOINT} {version} sha256 {digest}\n".encode())
+
+
 def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], instance: Stored | None = None) -> None:
     """`instance` is the energy as `encode_instance` gave it."""
     metadata, columns = instance or encode_instance(checkpoint.energy)
@@ -142,15 +151,12 @@ def write_checkpoint(checkpoint: Checkpoint, path: str | os.PathLike[str], insta
     metadata = metadata | checkpoint.options | {name: getattr(state, name) for name in _FIELDS[type(state)]}
     metadata |= {name: getattr(checkpoint, name) for name in ("seconds", "cpu_seconds", "phase_seconds", "status")}
     metadata["best_bound"] = checkpoint.best_bound if checkpoint.best_bound > -math.inf else None
-    with sole_writer(as_path(path)), atomic(Path(path)) as partial:
-        write_hdf5(partial, CHECKPOINT, Stored(metadata, columns), _USER_BLOCK)
-        with partial.open("r+b") as file:
-            digest, _ = side_by_side(
-                [lambda: _digest(file, "saving"), lambda: sync(partial)]
-            )  # the disk works meanwhile
-            line = f"{CHECKPOINT} {version_of(CHECKPOINT, metadata)} sha256 {digest}\n"
-            file.seek(0)
-            file.write(line.encode())
+    try:
+        with sole_writer(as_path(path)), atomic(Path(path)) as partial:
+            write_hdf5(partial, CHECKPOINT, Stored(metadata, columns), _USER_BLOCK)
+            _seal(partial, version_of(CHECKPOINT, metadata))
+    except NotReplacedError as error:
+        warn(f"{error}, and a resumed run will find it")
 
 
 def _is_sound(value: Any, kinds: tuple[type, ...]) -> bool:
@@ -194,14 +200,19 @@ def _checked_version(path: Path) -> int:
 
 def read_summary(path: Path) -> dict[str, Any]:
     """The metadata alone."""
+    path = newest(path)
     _checked_version(path)
     return read_hdf5(path, CHECKPOINT, ()).metadata
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
-    version = _checked_version(as_path(path))
+    given = as_path(path)
+    path = newest(given)
+    if path != given:
+        warn(f"{given} was open in another program at the last save; the run goes on from {path.name}")
+    version = _checked_version(path)
     kind: type = EarlyState if version == 3 else Snapshot
-    stored = read_hdf5(Path(path), CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS[kind], "parent_edge", "flow"))
+    stored = read_hdf5(path, CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS[kind], "parent_edge", "flow"))
     metadata = {"improve": False, "passes": 0} | stored.metadata
     columns = stored.columns
     state = {}

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..access.atomic import atomic, by_suffix, sync_handle, writing
+from ..access.atomic import atomic, by_suffix, writing
+from ..access.disk import sync_handle
 from ..errors import InputError, OutputError, warn
 from .log_rows import (
     COLUMNS,
@@ -143,11 +144,13 @@ class LogWriter:
         table = read_log(self.path)
         if self.form == "stream":
             self.schema = table.schema
-        with atomic(self.path) as partial, partial.open("wb") as file:
-            file.write(self._header())
-            file.writelines(encode_batch(batch, self.form) for batch in table.to_batches() if batch.num_rows)
-        self.file.close()
-        self._open()
+        self.file.close()  # Windows replaces no open file
+        try:
+            with atomic(self.path) as partial, partial.open("wb") as file:
+                file.write(self._header())
+                file.writelines(encode_batch(batch, self.form) for batch in table.to_batches() if batch.num_rows)
+        finally:
+            self._open()
 
     def _cut_after(self, moment: Moment) -> None:
         """Drop the later rows, and what is torn."""

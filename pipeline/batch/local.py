@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import Any, BinaryIO
 
 from ...formats.stored.batch_rows import Row
 from .listing import BatchTask, Options
@@ -23,21 +23,39 @@ from .worker import error_row, run_task
 STOP = "stop"
 READY = b"pivotcut worker ready\n"  # what a start-up hook has printed comes before it
 GRACE_SECONDS, CHECKPOINT_GRACE_SECONDS = 2, 300  # for a stopped worker to report, or to save first
+# A process group of its own keeps Ctrl-C from a worker: the batch decides how it stops.
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
+
+
+def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Standard input and output, moved out of the libraries' reach.
+
+    A library may print. And on Windows, loading one hangs while another thread waits for standard input.
+    """
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(nowhere, 0)
+    os.dup2(2 if sys.stderr else nowhere, 1)
+    return pipes
 
 
 def serve() -> None:
-    """A worker's life: pickled tasks come on standard input, and rows leave on what was standard output."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    """A worker's life: pickled tasks come on standard input, and rows leave on standard output."""
+    messages, replies = _private_pipes()
     replies.write(READY)
     tasks: queue.SimpleQueue[tuple[BatchTask, Options]] = queue.SimpleQueue()
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *details: stop.set())
+    if sys.platform == "win32":  # Ctrl-Break reaches every process of a console
+        signal.signal(signal.SIGBREAK, lambda *details: stop.set())
 
     def listen() -> None:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             while True:
-                message = pickle.load(sys.stdin.buffer)
+                message = pickle.load(messages)
                 if message == STOP:
                     stop.set()
                 else:
@@ -61,9 +79,8 @@ class _Worker:
             "OPENBLAS_NUM_THREADS": "1",
         }
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        # A session of its own keeps Ctrl-C from the worker: the batch decides how it stops.
         self.process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, **_OWN_GROUP
         )
         threading.Thread(target=self._relay, args=(replies,), daemon=True).start()
 

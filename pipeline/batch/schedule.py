@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
-from tqdm import tqdm
 
-from ...formats.access.atomic import partial_name, require_writable, writing
+from ...formats.access.atomic import require_writable, writing
+from ...formats.access.partials import partial_name
 from ...formats.access.paths import as_path
 from ...formats.errors import InputError, warn
 from ...formats.host.cores import usable_cores
 from ...formats.host.limits import available_memory
+from ...formats.host.progress import terminal_bar
 from ...formats.stored.batch_rows import Row, as_table, completed
 from ...formats.stored.batch_table import BatchTable
 from ..jobs.footprint import Budget
@@ -107,8 +108,10 @@ def run_batch(
             rows = run_on_cluster(runnable, options, scheduler, stop)
         else:
             rows = _on_this_machine(runnable, options, workers, memory, stop)
-        with contextlib.closing(rows):
-            for row in tqdm(rows, total=len(runnable), unit="instance", leave=False, disable=None):
+        with contextlib.closing(rows), terminal_bar(total=len(runnable), unit="instance") as bar:
+            for row in rows:
+                if bar is not None:
+                    bar.update()
                 answered[row["path"]] = completed(row)
                 if row["status"] == NO_INSTANCE:
                     left_out.append((row["file"], "it is no instance"))

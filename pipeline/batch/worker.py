@@ -4,8 +4,6 @@ import contextlib
 import io
 import itertools
 import os
-import re
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -14,6 +12,7 @@ from pathlib import Path
 from ...formats.access.archives import Member, Stream, members
 from ...formats.errors import InputError, NotAnInstanceError, naming, warnings_to
 from ...formats.host.cores import limited_cores, processor_name, usable_cores
+from ...formats.host.peak import forget_peak_memory, peak_memory
 from ...formats.host.progress import note
 from ...formats.host.version import VERSION
 from ...formats.instances import catalog
@@ -35,18 +34,6 @@ def error_row(task: BatchTask, options: Options, error: str) -> Row:
     identity = {"file": printable(task.name), "path": task.key, "fingerprint": task.fingerprint(options)}
     setting = {"setting": options.setting, "rule": options.rule, "time_limit": options.time_limit}
     return identity | setting | {"status": "error", "error": printable(error), "version": VERSION}
-
-
-def _peak_memory() -> int | None:
-    """Since the task began on Linux; elsewhere since the worker started."""
-    with contextlib.suppress(OSError):
-        if match := re.search(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
-            return 1024 * int(match[1])
-    with contextlib.suppress(ImportError):
-        import resource
-
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return None
 
 
 def read_task(task: BatchTask) -> Energy:
@@ -146,8 +133,7 @@ def _solve(task: BatchTask, options: Options, stop: Callable[[], bool]) -> tuple
 def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row:
     """The task's row. Whatever goes wrong costs this row and no other."""
     row = error_row(task, options, "") | {"processor": processor_name()}
-    with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")  # forgets the peak memory
+    forget_peak_memory()
     try:
         with naming(task.name), limited_cores(options.cores), warnings_to(lambda text: note(f"warning: {text}")):
             row["threads"] = usable_cores()
@@ -166,4 +152,4 @@ def run_task(task: BatchTask, options: Options, stop: Callable[[], bool]) -> Row
         row["status"] = NO_INSTANCE if isinstance(error, NotAnInstanceError) and error.ours else "error"
     except Exception as error:
         row["error"] = printable(f"{task.name}: unexpected {type(error).__name__}: {error}")
-    return row | {"peak_memory_bytes": _peak_memory()}
+    return row | {"peak_memory_bytes": peak_memory()}

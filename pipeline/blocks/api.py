@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from ...formats.access.atomic import by_suffix, remove_partials, require_writable, sole_writer
+from ...formats.access.atomic import by_suffix, require_writable, sole_writer
+from ...formats.access.partials import remove_partials
 from ...formats.access.paths import as_path
 from ...formats.errors import InputError, NotAnInstanceError, naming, warn
 from ...formats.model.arrays import Number

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from ...formats.access.atomic import sole_writer
+from ...formats.access.atomic import remove_output, sole_writer
 from ...formats.errors import OutputError, warn
 from .result import Result
 from .run_log import RunLog
@@ -89,6 +89,6 @@ class Recorder:
         if self.settings.checkpoint is None:
             return
         if result.status == "optimal" and not self.settings.keep_finished:
-            Path(self.settings.checkpoint).unlink(missing_ok=True)
+            remove_output(Path(self.settings.checkpoint))
         else:
             self.engine.hold(self._save)

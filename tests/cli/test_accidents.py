@@ -98,7 +98,7 @@ def test_a_killed_writers_file_is_cleared_and_a_living_ones_is_not(cli):
     subprocess.run(
         [sys.executable, "-c", program + "held = atomic(pathlib.Path('b.txt')); held.__enter__(); os._exit(0)"]
     )
-    assert len(os.listdir()) == 2 and cli("convert", "a.h5", "b.txt").code == 0
+    assert len(os.listdir()) == 3 and cli("convert", "a.h5", "b.txt").code == 0
     assert sorted(os.listdir()) == ["a.h5", "b.txt"]
     with atomic(Path("r.npy")) as partial:
         assert cli("solve", "a.h5", "-o", "r.npy").code == 0 and partial.exists()

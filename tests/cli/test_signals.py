@@ -53,7 +53,7 @@ def test_kills_lose_nothing_even_inside_a_write(cli, tmp_path, long_run):
     for delay in (0.03, None, 0.11, None):
         process = start_saving(tmp_path, *arguments)
         if delay is None:
-            wait_for(lambda: list(tmp_path.glob(".run.h5.*.partial")), process)
+            wait_for(lambda: list(tmp_path.glob(".run.h5.*-*.partial")), process)
         time.sleep(delay or 0)
         process.kill()
         assert finish(process).code == -signal.SIGKILL

@@ -2,7 +2,9 @@
 
 import contextlib
 import itertools
+import locale
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +16,20 @@ import SimpleITK
 from ...access.atomic import atomic, writing
 from ...errors import InputError
 from .geometry import LPS, MILLIMETRES, Volume, in_space, require_room, three_sizes, unit_named, usable
+
+
+@contextlib.contextmanager
+def _names_in_utf8() -> Iterator[None]:
+    """SimpleITK hands the C library UTF-8 names, which that of Windows reads in the ANSI code page by default."""
+    if sys.platform != "win32":
+        yield
+        return
+    earlier = locale.setlocale(locale.LC_CTYPE)
+    try:
+        locale.setlocale(locale.LC_CTYPE, ".UTF8")
+        yield
+    finally:
+        locale.setlocale(locale.LC_CTYPE, earlier)
 
 
 @contextlib.contextmanager
@@ -51,7 +67,7 @@ def read(path: Path, channel: int | None, scaled: bool) -> Volume:
     reader: Any = SimpleITK.ImageFileReader()
     reader.SetFileName(_name(path))
     reader.SetImageIO("NrrdImageIO" if path.suffix.lower() == ".nrrd" else "MetaImageIO")
-    with _errors_as(ValueError):
+    with _errors_as(ValueError), _names_in_utf8():
         reader.ReadImageInformation()
         require_room((*reader.GetSize(), reader.GetNumberOfComponents()), np.float32)
         image = reader.Execute()
@@ -96,7 +112,7 @@ def write(path: Path, mask: np.ndarray, like: Volume) -> None:
         _describe_segments(image, mask, like.header if like.form == "itk" else {})
     with writing(path), tempfile.TemporaryDirectory() as folder:  # ITK goes by the suffix, and a .mhd is two files
         made = Path(folder, path.name).with_suffix(path.suffix.lower())
-        with _errors_as(OSError):
+        with _errors_as(OSError), _names_in_utf8():
             SimpleITK.WriteImage(image, _name(made), useCompression=True)
         for part in sorted(Path(folder).iterdir(), key=lambda part: part == made):
             with atomic(path if part == made else path.with_name(part.name)) as partial:

@@ -1,0 +1,60 @@
+"""Calls on files that differ between Linux, macOS, Windows and network file systems."""
+
+import contextlib
+import errno
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)  # in seconds, between attempts on a file that is in use
+
+
+def is_in_use(error: OSError) -> bool:
+    """Windows and SMB refuse to rename, replace or remove an open file, with the error of a protected one."""
+    return error.errno in (errno.EACCES, errno.EBUSY)
+
+
+def patiently(call: Callable[..., T], *arguments: Any) -> T:
+    """Virus scanners and indexers hold each new file open for a moment, so the call is tried for about a second."""
+    for pause in PAUSES:
+        try:
+            return call(*arguments)
+        except OSError as error:
+            if not is_in_use(error):
+                raise
+        time.sleep(pause)
+    return call(*arguments)
+
+
+def sync_handle(handle: int) -> None:
+    """Return once the file's data is on the disk."""
+    if sys.platform == "darwin":  # whose fsync leaves the data in the drive's cache
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every file system has the stronger call
+            fcntl.fcntl(handle, fcntl.F_FULLFSYNC)
+            return
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems have no such call
+            raise
+
+
+def sync(path: Path) -> None:
+    """Of a file or a folder."""
+    flags = os.O_RDONLY
+    if sys.platform == "win32":
+        if path.is_dir():  # it cannot be opened
+            return
+        # A sync needs write access. In text mode, opening a file for that removes a final 0x1A from it.
+        flags = os.O_RDWR | os.O_BINARY
+    handle = os.open(path, flags)
+    try:
+        sync_handle(handle)
+    finally:
+        os.close(handle)
