@@ -4,12 +4,14 @@ Stored code is a line with the processor features that it needs, a line with its
 uses, and an object file. The entry is Python's way in; other kernels call the entry's name plus "_body".
 """
 
+import contextlib
 import ctypes
 import functools
 import importlib
 import mmap
 import os
 import pickle
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -87,7 +89,7 @@ def _engine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     system: Any = ctypes.CDLL("kernel32" if os.name == "nt" else None)
-    sleep = system.Sleep if os.name == "nt" else system.usleep
+    sleep = system.SwitchToThread if os.name == "nt" else system.usleep  # the shortest Sleep of Windows takes 15 ms
     llvm.add_symbol("pivotcut_sleep", ctypes.cast(sleep, ctypes.c_void_p).value)
     llvm.add_symbol("pivotcut_link", id(_link_call))
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
@@ -121,7 +123,16 @@ def _stored_variant(key: str) -> Variant | None:
     return next(filter(None, map(_load, cache.stored(key))), None)
 
 
-def _new_variant(kernel: Kernel, arguments: Form, key: str) -> Variant:
+@functools.cache
+def tell(notice: str) -> None:
+    """Once in a process, and only if there is a standard error that takes it."""
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(f"pivotcut: {notice}\n")
+
+
+def _new_variant(kernel: Kernel, arguments: Form, key: str, quietly: bool) -> Variant:
+    if not quietly:
+        tell("compiling kernels for this kind of input, for up to half a minute; later runs load them from the cache")
     from .translate import object_code
 
     code = object_code(kernel, arguments, host_features())
@@ -132,18 +143,18 @@ def _new_variant(kernel: Kernel, arguments: Form, key: str) -> Variant:
     return variant
 
 
-def _variant(kernel: Kernel, arguments: Form) -> Variant:
+def _variant(kernel: Kernel, arguments: Form, quietly: bool = False) -> Variant:
     key = key_for(kernel, arguments)
     with _lock:
         _engine()
         if key not in _variants:
-            _variants[key] = _stored_variant(key) or _new_variant(kernel, arguments, key)
+            _variants[key] = _stored_variant(key) or _new_variant(kernel, arguments, key, quietly)
         return _variants[key]
 
 
 def compiled_key(kernel: Kernel, arguments: Form) -> str:
     """The key of a variant, which is compiled unless the cache has it."""
-    _variant(kernel, arguments)
+    _variant(kernel, arguments, quietly=True)
     return key_for(kernel, arguments)
 
 

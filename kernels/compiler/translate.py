@@ -8,7 +8,6 @@ import contextlib
 import functools
 import gc
 import os
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -111,12 +110,6 @@ def _declare_new_functions() -> None:
         del jit.undeclared[0]
 
 
-@functools.cache
-def _announce() -> None:
-    with contextlib.suppress(OSError, AttributeError):
-        sys.stderr.write("pivotcut: compiling kernels for this kind of input; later runs load them from the cache\n")
-
-
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
     """Kernels share memory by address, which Python cannot run, so NUMBA_DISABLE_JIT does not reach them."""
@@ -150,7 +143,7 @@ def _outer_module(name: str, compiled: Any, arguments: Form) -> ir.Module:
     return module
 
 
-def optimized_module(kernel: jit.Kernel, arguments: Form, name: str, machine: Any) -> Any:
+def _linked_module(kernel: jit.Kernel, arguments: Form, name: str) -> Any:
     with _compiling():
         _declare_new_functions()
         kinds = tuple(map(numba_type, arguments.parts))
@@ -160,29 +153,44 @@ def optimized_module(kernel: jit.Kernel, arguments: Form, name: str, machine: An
             module.link_in(piece._final_module, preserve=True)
             if isinstance(piece, _Piece):
                 pieces += [other for other in dict.fromkeys(piece._linking_libraries) if other not in pieces]
+    return module
+
+
+def _outside_symbols(module: Any) -> list[str]:
+    declared = (value.name for value in (*module.functions, *module.global_variables) if value.is_declaration)
+    return [name for name in declared if not name.startswith("llvm.")]
+
+
+def _speed_level(kernel: jit.Kernel) -> int:
+    """Drivers, and code with bounds checks, gain less from the optimiser than it costs."""
+    return 1 if kernel.role == "driver" or numba.config.BOUNDSCHECK else 3  # type: ignore[attr-defined]
+
+
+def optimized_module(kernel: jit.Kernel, arguments: Form, name: str, machine: Any) -> Any:
+    """It may call Python, the loader, and what the optimiser brings in from the target's C library."""
+    module = _linked_module(kernel, arguments, name)
+    of_numba = {symbol for symbol in _outside_symbols(module) if not symbol.startswith(("Py", "pivotcut_"))}
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in (name, f"{name}_body"):
             value.linkage = "internal"
-    tuning = llvm.create_pipeline_tuning_options(speed_level=1 if kernel.role == "driver" else 3)
+    tuning = llvm.create_pipeline_tuning_options(speed_level=_speed_level(kernel))
     tuning.loop_vectorization = kernel.role in ("vector", "estimating")
     if kernel.role == "scalar":
         module.get_function(f"{name}_body").add_function_attribute("noimplicitfloat")
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
+    if needed := of_numba.intersection(_outside_symbols(module)):
+        raise NotImplementedError(f"{name} needs Numba's runtime: it calls {sorted(needed)}")
     return module
 
 
-def object_code(kernel: jit.Kernel, arguments: Form, host: frozenset[str]) -> bytes:
-    """A kernel for these arguments, in the form that `loader` reads."""
-    _announce()
+def object_code(kernel: jit.Kernel, arguments: Form, host: frozenset[str], triple: str | None = None) -> bytes:
+    """A kernel for these arguments, in the form that `loader` reads. `triple` names another system to compile for."""
     name, features = f"{kernel.py_func.__name__}_{os.urandom(8).hex()}", [each for each in _FEATURES if each in host]
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        features=",".join(f"+{feature}" for feature in features), opt=1 if kernel.role == "driver" else 3, jit=True
+    machine = llvm.Target.from_triple(triple or llvm.get_process_triple()).create_target_machine(
+        features=",".join(f"+{feature}" for feature in features), opt=_speed_level(kernel), jit=True
     )
     module = optimized_module(kernel, arguments, name, machine)
-    outside = (value for value in (*module.functions, *module.global_variables) if value.is_declaration)
-    called = [value.name for value in outside if not value.name.startswith("llvm.")]
-    if not all(symbol.startswith(("Py", "pivotcut_")) for symbol in called):
-        raise NotImplementedError(f"{name} needs Numba's runtime: it calls {called}")
-    return f"{' '.join(features)}\n{' '.join((name, *called))}\n".encode() + machine.emit_object(module)
+    symbols = name, *_outside_symbols(module)
+    return f"{' '.join(features)}\n{' '.join(symbols)}\n".encode() + machine.emit_object(module)

@@ -299,7 +299,7 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
 
 
 def stored_variants() -> list[tuple[Any, Form]]:
-    """Each kernel with the form of its arguments. Those with like arguments, and so like helpers, are neighbours."""
+    """Each kernel with the form of its arguments."""
     found = {}
     for kernel, example in ROWS:
         lists = [CHOICES[name] for name in inspect.signature(example).parameters]
