@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from platform import libc_ver
+from platform import libc_ver, machine
 
 from setuptools import Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
@@ -34,8 +34,12 @@ class PlatformWheel(bdist_wheel):
 
     def get_tag(self) -> tuple[str, str, str]:
         platform = super().get_tag()[2]
-        if platform.startswith("linux_") and not self.plat_name_supplied:
+        if self.plat_name_supplied:
+            return "py3", "none", platform
+        if platform.startswith("linux_"):
             platform = platform.replace("linux", "manylinux_2_17" if libc_ver()[0] == "glibc" else "musllinux_1_2")
+        elif platform.startswith("macosx_"):  # Python may be built for both processors, and the kernels are not
+            platform = f"macosx_11_0_{machine()}"
         return "py3", "none", platform
 
 

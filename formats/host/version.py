@@ -1,3 +1,3 @@
-"""The release that is running."""
+"""The release that is running. The package's metadata takes its version from here."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
