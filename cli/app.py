@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from ..formats.errors import InputError, InputWarning, visible
-from ..formats.host.limits import LIBRARY_BYTES, format_bytes, free_address_space
+from ..formats.host.libraries import WORKING_BYTES, guard_imports
+from ..formats.host.limits import free_address_space
 from ..formats.host.progress import note
 from ..formats.host.version import VERSION
 from . import batch, files, info, pictures, segment, solve
@@ -39,11 +40,7 @@ def _pivotcut(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Exact graph cuts by a graph-based simplex method."""
-    if (free := free_address_space()) < LIBRARY_BYTES:  # short of that, some of them end the process
-        raise InputError(
-            f"out of memory: the limit on address space leaves {format_bytes(free)}, and the libraries need "
-            f"{format_bytes(LIBRARY_BYTES)}; raise it with 'ulimit -v'"
-        )
+    guard_imports()
 
 
 def _report_usage(error: Any) -> None:
@@ -56,8 +53,8 @@ def _report_usage(error: Any) -> None:
 
 
 def _report_crash(error: Exception) -> None:
-    """Short of address space, libraries fail to load in many ways."""
-    if free_address_space() >= LIBRARY_BYTES:
+    """Short of address space, libraries fail in many ways."""
+    if free_address_space() >= 4 * WORKING_BYTES:
         raise error
     note(f"error: out of memory ({type(error).__name__}); raise the limit that 'ulimit -v' shows")
     sys.exit(Exit.BAD_INPUT)

@@ -56,6 +56,10 @@ class NotReplacedError(OutputError):
     """A file that was written whole, and has another name since the old one could not be replaced."""
 
 
+class LibraryMemoryError(InputError, ImportError):
+    """A library for which there is no address space. Code that can do without it goes on as if it were missing."""
+
+
 class BusyError(InputError, RuntimeError):
     """A call that a solver cannot take while it is in the middle of another."""
 
@@ -110,6 +114,8 @@ def require_extra(extra: str, *modules: str) -> None:
     for module in modules:
         try:
             importlib.import_module(module)
+        except LibraryMemoryError:
+            raise
         except ImportError:
             raise InputError(
                 f"{module} is not installed; it comes with the '{extra}' extra: "

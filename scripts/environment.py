@@ -79,6 +79,10 @@ def lowest_versions() -> list[str]:
     return [f"{name}=={version}" for name, version in re.findall(r'"([^">]+)>=([^",]+)', for_users)]
 
 
+def lowest_python() -> Path:
+    return prepared(".venv-lowest", "dev", lowest_versions())
+
+
 def hand_over(*command: object) -> NoReturn:
     """Run a command in place of this script."""
     arguments = list(map(str, command))

@@ -1,5 +1,6 @@
 """Instances for a batch, and the rows that it leaves."""
 
+import os
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -9,9 +10,10 @@ import pivotcut
 
 
 def rows_of(path):
+    """By their files' names, with slashes on any system."""
     rows = pq.read_table(path).to_pylist()
     assert len({row["file"] for row in rows}) == len(rows)
-    return {row["file"]: row for row in rows}
+    return {row["file"].replace(os.sep, "/"): row for row in rows}
 
 
 def write_grids(folder, sides):

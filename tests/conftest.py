@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from clusters import dask
 from commands import Ran, wait_for
+from systems import STOP_SIGNALS
 
 from pivotcut.cli.app import main
 from pivotcut.kernels.core.cut import cut
@@ -24,6 +25,11 @@ from pivotcut.pipeline.core import workspace
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("quick")
+
+# Under `nohup`, or in the background, children would inherit that a signal is ignored. They inherit no handler.
+for stop_signal in STOP_SIGNALS:
+    if signal.getsignal(stop_signal) == signal.SIG_IGN:
+        signal.signal(stop_signal, lambda *details: None)
 
 
 @pytest.fixture
@@ -148,7 +154,7 @@ def cli(capfd, monkeypatch, tmp_path):
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["pivotcut", *map(str, arguments)])
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+        handlers = {number: signal.getsignal(number) for number in {signal.SIGTERM, *STOP_SIGNALS}}
         streams = sys.stdout, sys.stderr
         capfd.readouterr()
         try:

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,7 +23,7 @@ COMMAND = re.compile(r"^    (?:pivotcut|scripts/run) (\w+ examples/.*)", re.MULT
 @pytest.fixture(autouse=True)
 def beside_the_examples(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    Path("examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", "examples")
 
 
 def test_denoising_removes_most_of_the_noise():
@@ -101,23 +102,25 @@ def test_the_thesis_experiment_agrees_with_qpbo(monkeypatch, capsys):
 
 def pages_with(pattern):
     return pytest.mark.parametrize(
-        "page", [page for page in PAGES if pattern.search(page.read_text())], ids=lambda page: page.name
+        "page", [page for page in PAGES if pattern.search(page.read_text("utf-8"))], ids=lambda page: page.name
     )
 
 
 @pages_with(PROGRAM)
 def test_a_pages_programs_run_and_their_assertions_hold(page):
-    exec(compile("\n".join(PROGRAM.findall(page.read_text())), page, "exec"), {})
+    exec(compile("\n".join(PROGRAM.findall(page.read_text("utf-8"))), page, "exec"), {})
 
 
 @pages_with(COMMAND)
 def test_a_pages_commands_succeed(cli, page):
-    for command in COMMAND.findall(page.read_text()):
+    for command in COMMAND.findall(page.read_text("utf-8")):
         assert cli(*shlex.split(command, comments=True)).code == 0, command
 
 
 def test_the_walk_from_an_archive_to_a_figure(cli):
-    (commands,) = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs/batches.md").read_text(), re.MULTILINE | re.DOTALL)
+    (commands,) = re.findall(
+        r"^```sh\n(.*?)^```", (ROOT / "docs/batches.md").read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
     for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in commands.splitlines())):
         assert (cli(*arguments).code if program == "pivotcut" else subprocess.call([program, *arguments])) == 0
     level, thesis = cli("info", "rules.parquet", "--json").json["settings"]
@@ -127,8 +130,8 @@ def test_the_walk_from_an_archive_to_a_figure(cli):
 
 def test_links_lead_to_files_and_headings():
     for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else [""]
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], page

@@ -6,7 +6,9 @@ import sys
 
 from commands import ROOT, run
 
-from pivotcut.kernels.compiler import cache
+import pivotcut
+from pivotcut.kernels.compiler import cache, loader
+from pivotcut.kernels.compiler.variants import stored_variants
 
 FIRST_RUNS = """
 import sys, numpy as np, pivotcut
@@ -34,24 +36,32 @@ maxflow.aexpansion_grid(rng.random((9, 9, 3)), 0.1 * (1 - np.eye(3)))
 pivotcut.solve_stack(rng.random((9, 20, 20, 2)), 0.3)
 pivotcut.gco.cut_grid_graph_simple(rng.random((50, 50, 4)), 1 - np.eye(4), algorithm="swap")
 pivotcut.improve(Energy([[0, 0]] * 3, [[0, 1], [1, 2], [0, 2]], [[2, 0, 0, 2]] * 3))
-print(*sorted({"numba", "h5py", "pyarrow", "typer", "tqdm"} & set(sys.modules)))
+print(*sorted({"numba", "h5py", "pyarrow", "typer", "tqdm", "psutil"} & set(sys.modules)))
 """
 
 
 def test_a_wheel_solves_from_a_read_only_install(tmp_path):
+    """The wheel is built from the source archive, as a release's is."""
     source, site, blocked = tmp_path / "a-checkout", tmp_path / "site", tmp_path / "a file"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build"))
     pip, offline = [sys.executable, "-m", "pip"], ("--no-deps", "--no-index")
-    (compiled := tmp_path / "compiled").mkdir()
-    (compiled / "pivotcut").symlink_to(cache._folders()[0])  # spares compiling what the other tests have
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(compiled)}
+    archiving = "import sys; from setuptools.build_meta import build_sdist; build_sdist(sys.argv[1])"
+    assert run("-c", archiving, tmp_path, command=[sys.executable, "-P"], cwd=source).code == 0
+    shutil.rmtree(source)
+    archive = tmp_path / f"pivotcut-{pivotcut.__version__}.tar.gz"
+    (compiled := tmp_path / "compiled/pivotcut").mkdir(parents=True)
+    for variant in stored_variants():  # spares compiling what the other tests have
+        key = loader.key_for(*variant)
+        for code in cache.stored(key):
+            cache.store(key, code, [str(compiled)])
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(compiled.parent)}
     assert (
-        run("wheel", *offline, "--no-build-isolation", "-w", tmp_path, source, command=pip, env=environment).code == 0
+        run("wheel", *offline, "--no-build-isolation", "-w", tmp_path, archive, command=pip, env=environment).code == 0
     )
     assert run("install", *offline, "--target", site, *tmp_path.glob("*.whl"), command=pip).code == 0
-    shutil.rmtree(source)
     assert (site / "pivotcut/py.typed").exists() and not list(site.glob("pivotcut/[ts]e[st][tu]*"))
     assert not next(tmp_path.glob("*.whl")).name.endswith("-any.whl")
+    assert (site / f"pivotcut-{pivotcut.__version__}.dist-info").exists() and not (site / "pivotcut/docs").exists()
 
     # A file where the cache folder would be stops even a user whom permissions do not.
     shutil.rmtree(site / "pivotcut/kernels/__pycache__")
@@ -72,7 +82,7 @@ def test_a_wheel_solves_from_a_read_only_install(tmp_path):
     imports = launch(
         blocked, sys.executable, "-X", "importtime", "-m", "pivotcut", "solve", ROOT / "examples/camera.max"
     )
-    assert imports.code == 0 and not {"numba", "h5py", "pyarrow", "tqdm"} & set(imports.err.split())
+    assert imports.code == 0 and not {"numba", "h5py", "pyarrow", "tqdm", "psutil"} & set(imports.err.split())
 
     for stored in site.glob("pivotcut/kernels/compiler/prebuilt/count_lines-*"):
         stored.write_bytes(b"")

@@ -36,5 +36,5 @@ def test_what_a_release_has_pickled_still_loads():
 def test_only_the_workspace_names_its_records():
     """import-linter sees imports, and this sees attributes."""
     files = [path for folder in ("cli", "dropins", "formats", "pipeline") for path in (ROOT / folder).rglob("*.py")]
-    naming = [path for path in files if re.search(r"\._(space|options|plan|cursor|lanes)\b", path.read_text())]
+    naming = [path for path in files if re.search(r"\._(space|options|plan|cursor|lanes)\b", path.read_text("utf-8"))]
     assert naming == [ROOT / "pipeline/core/workspace.py"]

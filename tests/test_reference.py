@@ -50,5 +50,5 @@ def test_the_example_runs(name, monkeypatch, tmp_path):
 def test_the_site_builds_with_every_public_name(tmp_path):
     ran = run(tmp_path / "site", command=[sys.executable, ROOT / "scripts/build_site.py"])
     assert ran.code == 0, ran.err
-    page = (tmp_path / "site/docs/reference/index.html").read_text()
+    page = (tmp_path / "site/docs/reference/index.html").read_text("utf-8")
     assert [name for name in PUBLIC if f'id="pivotcut.{name}"' not in page] == []

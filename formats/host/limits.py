@@ -15,7 +15,7 @@ MAX_NODES = 700_000_000  # three 32-bit bucket entries a level are indexed in 32
 MAX_EDGES = 1_000_000_000  # so are two arcs an edge
 MAX_LINE_BYTES = 1 << 20
 MAX_NESTING = 4  # archives and compressions inside one another
-LIBRARY_BYTES = 140_000_000  # of address space, to load NumPy and HDF5
+UNLIMITED = 1 << 62
 _ALWAYS_FITS = 1 << 26
 SYSTEM = Path("/")
 _MEMORY_FILES = (
@@ -93,7 +93,7 @@ def _psutil() -> Any:
 
 def free_address_space() -> int:
     """What `ulimit -v` and `ulimit -d` leave. Only Linux counts all of a process's memory against them."""
-    free = [1 << 62]
+    free = [UNLIMITED]
     if sys.platform == "linux":
         import resource
 

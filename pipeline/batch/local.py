@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Generator
 from typing import Any, BinaryIO
 
+from ...formats.host.libraries import guard_imports
 from ...formats.stored.batch_rows import Row
 from .listing import BatchTask, Options
 from .worker import error_row, run_task
@@ -45,6 +46,7 @@ def _private_pipes() -> tuple[BinaryIO, BinaryIO]:
 def serve() -> None:
     """A worker's life: pickled tasks come on standard input, and rows leave on standard output."""
     messages, replies = _private_pipes()
+    guard_imports()
     replies.write(READY)
     tasks: queue.SimpleQueue[tuple[BatchTask, Options]] = queue.SimpleQueue()
     stop = threading.Event()

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import stat
 import subprocess
 import sys
@@ -13,8 +12,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from commands import finish, run, start
+from commands import ROOT, finish, run, start
 from distributed import LocalCluster
+from systems import not_on_windows, only_on_linux
 
 import pivotcut
 from pivotcut.formats.access.atomic import atomic, sole_writer
@@ -31,7 +31,9 @@ def minimum(cli):
 
 
 def limited(kind, size, *arguments):
-    return run(*arguments, preexec_fn=lambda: resource.setrlimit(kind, (size, size)))
+    import resource
+
+    return run(*arguments, preexec_fn=lambda: resource.setrlimit(getattr(resource, kind), (size, size)))
 
 
 def test_one_line_starts_or_goes_on(cli, minimum):
@@ -56,25 +58,35 @@ def test_a_checkpoint_has_one_writer():
     assert sorted(os.listdir()) == ["a.h5", "run.h5"]
 
 
+@not_on_windows("limit on the size of files")
 def test_the_answer_comes_first(minimum):
     more = ("--checkpoint", "run.h5", "--log", "log.csv", "--log-every", 1, "--rule", "thesis", "--json")
     assert run("solve", "a.h5", *more).code == 0  # which compiles
     os.remove("run.h5")
-    ran = limited(resource.RLIMIT_FSIZE, 4000, "solve", "a.h5", "-o", "r.npy", *more)
+    ran = limited("RLIMIT_FSIZE", 4000, "solve", "a.h5", "-o", "r.npy", *more)
     assert (ran.code, ran.json["energy"]) == (0, minimum) and "without its log" in ran.err and "run.h5" in ran.err
     assert ENERGY.evaluate(np.load("r.npy")) == minimum
-    assert limited(resource.RLIMIT_FSIZE, 4000, "solve", "a.h5", *more, "--max-pivots", 9).refused("could not be saved")
-    with open("/dev/full", "w") as full:
-        assert finish(start("solve", "a.h5", "-o", "r.h5", stdout=full, stderr=full)).code == 0
-        assert finish(start("solve", "a.h5", stdout=full)).refused("standard output")
+    assert limited("RLIMIT_FSIZE", 4000, "solve", "a.h5", *more, "--max-pivots", 9).refused("could not be saved")
+
+
+@pytest.mark.parametrize("sink", [pytest.param("/dev/full", marks=only_on_linux("/dev/full")), "a closed pipe"])
+def test_output_that_cannot_be_printed_costs_no_file(sink):
+    if sink == "a closed pipe":
+        reader, sink = os.pipe()
+        os.close(reader)
+    with open(sink, "w") as broken:
+        assert finish(start("solve", "a.h5", "-o", "r.h5", stdout=broken, stderr=broken)).code == 0
+        assert finish(start("solve", "a.h5", stdout=broken)).refused("standard output")
     assert run("verify", "a.h5", "r.h5").code == 0
 
 
-@pytest.mark.parametrize("megabytes", [70, 130, 190, 250, 320])
-def test_a_limit_on_address_space_ends_in_a_result_or_a_message(megabytes):
-    assert run("solve", "a.h5", "-o", "r.h5").code == 0
-    ran = limited(resource.RLIMIT_AS, megabytes << 20, "solve", "a.h5", "-o", "r.h5", "--log", "log.csv")
-    assert ran.code == 0 or ran.refused("memory")
+@only_on_linux("a limit on all address space")
+@pytest.mark.parametrize("megabytes", range(70, 520, 35))
+def test_a_limit_on_address_space_ends_in_a_result_or_a_message(cli, megabytes):
+    line = ("solve", ROOT / "examples/camera.max", "-o", "r.h5", "--log", "log.csv")
+    assert cli(*line).code == 0  # which compiles
+    ran = limited("RLIMIT_AS", megabytes << 20, *line)
+    assert ran.code == 0 or (megabytes < 490 and ran.refused("memory"))
 
 
 def test_a_batchs_names_and_results(cli, minimum):
@@ -147,6 +159,7 @@ saved.wait()
     assert [run("-c", program, command=[sys.executable]).code for _ in range(3)] == [0] * 3
 
 
+@only_on_linux("control groups")
 def test_limits_with_odd_names(monkeypatch, tmp_path):
     (tmp_path / "proc/self").mkdir(parents=True)
     (tmp_path / "proc/self/cgroup").write_bytes(b"odd\n3:cpuacct,cpu:/job\xff\n")

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import tempfile
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -12,6 +14,7 @@ from commands import ROOT
 from PIL import Image
 
 import pivotcut
+from pivotcut.formats.instances.volumes import read_volume
 
 
 def ball_in(shape, centre=(5, 12, 21), radius=4.5):
@@ -61,6 +64,17 @@ def test_a_mask_lies_on_its_scan_in_any_format(cli, suffixes):
     assert np.array_equal(read(mask), BALL) and f"{BALL.sum() * 0.24:.6g} mm³" in ran.out and "in 1 piece" in ran.out
     for fact in ("GetSpacing", "GetOrigin", "GetDirection"):
         assert getattr(sitk.ReadImage(mask), fact)() == pytest.approx(getattr(sitk.ReadImage(scan), fact)(), abs=1e-5)
+
+
+@pytest.mark.parametrize("suffix", ["nrrd", "mha", "mhd"])
+def test_itk_takes_names_in_any_script(cli, monkeypatch, suffix):
+    """ITK is given the mask's name in the temporary folder. This test's own calls of it use plain names."""
+    Path("plain").mkdir(), Path("é").mkdir()
+    itk(f"plain/a.{suffix}", SCAN), itk(f"plain/b.{suffix}", SEEDS)
+    Path("plain").rename("José 猫")
+    monkeypatch.setattr(tempfile, "tempdir", str(Path("é").absolute()))
+    segment(cli, f"José 猫/a.{suffix}", f"José 猫/b.{suffix}", f"José 猫/masqué.{suffix}")
+    assert np.array_equal(read_volume(Path(f"José 猫/masqué.{suffix}")).voxels, BALL)
 
 
 @pytest.mark.parametrize("shape", [(30, 30, 30), (12, 30, 34)])

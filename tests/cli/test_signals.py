@@ -1,15 +1,15 @@
 """Real processes, stopped and killed in mid-run."""
 
 import os
-import pty
 import signal
-import termios
+import sys
 import time
 
 import numpy as np
 import pytest
 from commands import finish, start, wait_for
 from oracles import random_grid
+from systems import KILLED, STOP_SIGNALS, Terminal, not_on_windows
 
 import pivotcut
 
@@ -25,9 +25,9 @@ def start_saving(tmp_path, *arguments):
     """A run that logs each pivot and saves after each slice, once it has saved."""
     saved = tmp_path / "run.h5"
     before = saved.exists() and saved.stat().st_mtime_ns
-    process = start(*arguments, "--log", "log.arrows", "--log-every", 1, "--checkpoint-every", 0, cwd=tmp_path)
-    wait_for(lambda: saved.exists() and saved.stat().st_mtime_ns != before, process)
-    return process
+    terminal = Terminal(*arguments, "--log", "log.arrows", "--log-every", 1, "--checkpoint-every", 0, cwd=tmp_path)
+    wait_for(lambda: saved.exists() and saved.stat().st_mtime_ns != before, terminal.process)
+    return terminal
 
 
 def assert_resumes(cli, unbroken):
@@ -37,11 +37,9 @@ def assert_resumes(cli, unbroken):
     assert np.array_equal(pivotcut.read_log("log.arrows")["pivots"], np.arange(last["pivots"] + 1))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", STOP_SIGNALS)
 def test_a_signal_saves_and_reports(cli, tmp_path, long_run, number):
-    process = start_saving(tmp_path, "solve", long_run[0], "--checkpoint", "run.h5")
-    process.send_signal(number)
-    ran = finish(process)
+    ran = start_saving(tmp_path, "solve", long_run[0], "--checkpoint", "run.h5").ended_by(number)
     assert ran.code == 128 + number
     assert all(words in ran.out for words in ("best energy", "lower bound", "pivotcut resume run.h5"))
     assert pivotcut.read_log("log.arrows")["status"][-1].as_py() == "stopped"
@@ -51,18 +49,56 @@ def test_a_signal_saves_and_reports(cli, tmp_path, long_run, number):
 def test_kills_lose_nothing_even_inside_a_write(cli, tmp_path, long_run):
     arguments = ("solve", long_run[0], "--checkpoint", "run.h5")
     for delay in (0.03, None, 0.11, None):
-        process = start_saving(tmp_path, *arguments)
+        terminal = start_saving(tmp_path, *arguments)
         if delay is None:
-            wait_for(lambda: list(tmp_path.glob(".run.h5.*-*.partial")), process)
+            wait_for(lambda: list(tmp_path.glob(".run.h5.*-*.partial")), terminal.process)
         time.sleep(delay or 0)
-        process.kill()
-        assert finish(process).code == -signal.SIGKILL
+        assert terminal.ended_by(None).code == KILLED
         arguments = ("resume", "run.h5")
     assert_resumes(cli, long_run[1])
     assert not list(tmp_path.glob(".run.h5*"))
 
 
+@not_on_windows("hang-up signal")
+def test_a_run_under_nohup_outlives_its_terminal(tmp_path, long_run):
+    earlier = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        terminal = start_saving(tmp_path, "solve", long_run[0], "--checkpoint", "run.h5", "--json")
+    finally:
+        signal.signal(signal.SIGHUP, earlier)
+    assert terminal.ended_by(signal.SIGHUP).json["status"] == "optimal"
+
+
+@pytest.mark.parametrize("number", STOP_SIGNALS)
+def test_a_signal_waits_until_an_import_is_whole(tmp_path, number):
+    slow = (
+        "import pathlib, time\npathlib.Path('begun').touch()\nwhile not pathlib.Path('go').exists(): time.sleep(0.01)\n"
+    )
+    (tmp_path / "slow.py").write_text(slow + "pathlib.Path('whole').touch()")
+    program = f"""
+import pathlib, signal, time
+from pivotcut.cli import console
+def handler(number, frame):
+    pathlib.Path("go").touch()
+    console.raise_interrupted(number, frame)
+signal.signal({int(number)}, handler)
+try:
+    import slow
+    while True:
+        time.sleep(0.01)
+except console.Interrupted as interruption:
+    print(interruption.exit_code)
+"""
+    terminal = Terminal("-c", program, command=[sys.executable], cwd=tmp_path)
+    wait_for((tmp_path / "begun").exists, terminal.process)
+    assert int(terminal.ended_by(number).out) == 128 + number and (tmp_path / "whole").exists()
+
+
+@not_on_windows("pseudo-terminals of this kind")
 def test_a_terminal_shows_reading_and_the_gap(long_run):
+    import pty
+    import termios
+
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 120))
     with os.fdopen(ours, "rb", buffering=0) as terminal:

@@ -1,6 +1,7 @@
 """The build step that stores kernels, and the versions of what the compiler depends on."""
 
 import os
+import runpy
 import shutil
 import sys
 import tomllib
@@ -9,7 +10,7 @@ import pytest
 from commands import ROOT, run
 from packaging.requirements import Requirement
 
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 STUB_PROJECT = """
 [project]
 name = "pivotcut"
@@ -36,19 +37,25 @@ def test_a_failed_prebuild_fails_the_build_unless_it_is_skipped(tmp_path, status
 @pytest.mark.parametrize("name", ["numba", "llvmlite", "numpy"])
 def test_the_build_and_the_package_have_the_same_upper_bound(name):
     def allowed(requirements):
-        return next(each.specifier for each in map(Requirement, requirements) if each.name == name)
+        return next(each.specifier for each in map(Requirement, requirements) if each.name == name and not each.marker)
 
     versions = allowed(PROJECT["project"]["dependencies"])
     assert versions == allowed(PROJECT["build-system"]["requires"])
     assert {bound.operator for bound in versions} == {">=", "<"}
 
 
-def test_check_lowest_pins_each_dependency_to_its_lower_bound(tmp_path):
-    (tmp_path / "scripts").mkdir()
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    shutil.copy(ROOT / "scripts/check-lowest", tmp_path / "scripts")
-    (tmp_path / "scripts/environment").write_text('echo "${@:3}"; exit')
-    pins = run(tmp_path / "scripts/check-lowest", command=["bash"]).out.split()
+@pytest.mark.parametrize("requirements", [PROJECT["project"]["dependencies"], PROJECT["build-system"]["requires"]])
+@pytest.mark.parametrize(("processor", "is_newest_allowed"), [("x86_64", False), ("arm64", True)])
+def test_a_mac_gets_an_llvmlite_that_has_a_wheel_for_it(requirements, processor, is_newest_allowed):
+    mac = {"sys_platform": "darwin", "platform_machine": processor}
+    own = [each for each in map(Requirement, requirements) if each.name == "llvmlite"]
+    bounds = [each.specifier for each in own if not each.marker or each.marker.evaluate(mac)]
+    assert all("0.45.1" in bound for bound in bounds) and all("0.46" in bound for bound in bounds) == is_newest_allowed
+
+
+def test_check_lowest_pins_each_dependency_to_its_lower_bound():
+    pins = runpy.run_path(str(ROOT / "scripts/environment.py"))["lowest_versions"]()
     for requirement in map(Requirement, PROJECT["project"]["dependencies"]):
-        lowest = next(bound.version for bound in requirement.specifier if bound.operator == ">=")
-        assert f"{requirement.name}=={lowest}" in pins
+        if not requirement.marker:
+            lowest = next(bound.version for bound in requirement.specifier if bound.operator == ">=")
+            assert f"{requirement.name}=={lowest}" in pins

@@ -25,7 +25,9 @@ def workspace_of(energy, **options):
 
 
 def test_the_diagram_has_the_arrows_of_the_table():
-    lines = re.findall(r"^ +([A-Z_ &]+) --> ([A-Z_ &]+)$", (ROOT / "docs/development.md").read_text(), re.MULTILINE)
+    lines = re.findall(
+        r"^ +([A-Z_ &]+) --> ([A-Z_ &]+)$", (ROOT / "docs/development.md").read_text("utf-8"), re.MULTILINE
+    )
     drawn = {arrow for tails, heads in lines for arrow in itertools.product(tails.split(" & "), heads.split(" & "))}
     assert drawn == ARROWS and {*TABLE, Step.DONE} == set(Step)
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from samples import DIMACS, IBFS, MINIMUM, THESIS, archive
+from systems import HAS_LINKS
 
 import pivotcut
 
@@ -43,9 +44,13 @@ def test_no_member_leads_outside_the_target(cli, tmp_path, form):
     names = ["../a.max", f"{tmp_path}/b.max", "x/../../c.max", "..\\d.max", "link/e.max"]
     Path("set").write_bytes(archive([(name, DIMACS) for name in names], form))
     Path("out").mkdir()
-    Path("out/link").symlink_to(tmp_path)
-    assert cli("convert", "set", "out").refused("leads out of")
-    Path("out/link").unlink()
+    if HAS_LINKS:
+        Path("out/link").symlink_to(tmp_path)
+        assert cli("convert", "set", "out").refused("leads out of")
+        Path("out/link").unlink()
+    else:
+        assert cli("convert", "set", "out").code == 0
+        Path("out/link/e.h5").unlink()
     assert [name for name in files_in(tmp_path) if not name.startswith("out/")] == ["set"]
     assert len(files_in("out")) == 4
 

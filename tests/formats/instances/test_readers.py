@@ -11,6 +11,7 @@ import pytest
 from commands import PIVOTCUT, run
 from oracles import assert_same_columns, random_grid
 from samples import DIMACS, IBFS, MINIMUM, TEXTS, THESIS, TYPES, UAI, archive, binary
+from systems import only_on_linux
 
 import pivotcut
 from pivotcut import InfeasibleError, InputError, InputWarning, solve
@@ -209,6 +210,7 @@ def test_nesting_is_read_up_to_its_limit(read):
         read(gzip.compress(content))
 
 
+@only_on_linux("a limit on all data")
 def test_an_instance_past_a_memory_cap_is_refused_with_its_size(tmp_path):
     (tmp_path / "large.max").write_text("p max 600000000 1\nn 1 s\nn 2 t\na 1 600000000 1\n")
     capped = ["bash", "-c", 'ulimit -d 3000000 && exec "$@"', "-", *PIVOTCUT]

@@ -1,14 +1,14 @@
 import csv
 import os
-import signal
 from pathlib import Path
 
 import h5py
 import psutil
 import pytest
 from batches import energies_in, rows_of, write_grids
-from commands import finish, start, wait_for
+from commands import wait_for
 from samples import DIMACS, MINIMUM, THESIS, archive
+from systems import KILLED, STOP_SIGNALS, WINDOWS, Terminal
 
 import pivotcut
 from pivotcut.formats.stored.batch_table import BatchTable
@@ -99,7 +99,9 @@ def test_a_table_that_is_foreign_or_in_use_is_left_alone(cli):
 
 
 def workers_of(pid):
-    return [child for child in psutil.Process(pid).children() if child.status() != psutil.STATUS_ZOMBIE]
+    """On Windows, the Python of a virtual environment starts the real one as a child."""
+    living = [child for child in psutil.Process(pid).children(True) if child.status() != psutil.STATUS_ZOMBIE]
+    return [child for child in living if "python" in child.name().lower() and not child.children()]
 
 
 def are_gone(processes):
@@ -109,19 +111,25 @@ def are_gone(processes):
         return False
 
 
-@pytest.mark.parametrize("victim", ["worker", signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("victim", ["worker", "batch", *STOP_SIGNALS[:2]])
 def test_an_interrupted_batch_is_completed_by_the_next(cli, victim):
     wanted = write_grids("in", [300] * 6)
     command = ("batch", "in", "-o", "table.parquet", "--workers", 2, "--checkpoints", "saved")
-    process = start(*command, "--checkpoint-every", 0)
+    terminal = Terminal(*command, "--checkpoint-every", 0)
+    process = terminal.process
     wait_for(lambda: Path("table.parquet").exists() and list(Path("saved").glob("*.h5")), process)
     workers, finished = workers_of(process.pid), rows_of("table.parquet")
-    workers[0].kill() if victim == "worker" else process.send_signal(victim)
-    ran = finish(process)
-    wait_for(lambda: are_gone(workers))
-    assert ran.code == {"worker": 1, signal.SIGKILL: -9, signal.SIGINT: 130}[victim]
     if victim == "worker":
-        assert "5 optimal, 1 error" in ran.out and "worker was killed" in ran.err
+        workers[0].kill()
+        ran = terminal.ended()
+        assert ran.code == 1 and "5 optimal, 1 error" in ran.out
+        assert ("worker died" if WINDOWS else "worker was killed") in ran.err
+    elif victim == "batch":
+        assert terminal.ended_by(None).code == KILLED
+    else:
+        assert terminal.ended_by(victim).code == 128 + victim
+        assert {row["status"] for row in rows_of("table.parquet").values()} <= {"optimal", "stopped"}
+    wait_for(lambda: are_gone(workers))
     assert cli(*command).code == 0
     assert energies_in("table.parquet") == wanted
     assert all(rows_of("table.parquet")[name] == row for name, row in finished.items())

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import os
 import shutil
-import signal
 from pathlib import Path
 
 import h5py
@@ -13,6 +12,7 @@ import pytest
 import zarr
 from commands import ROOT, finish, start, wait_for
 from grid_stores import contents, holds, memory_for, optimum, random_costs, stored, two_seeds, write_store
+from systems import KILLED, STOP_SIGNALS, Terminal
 
 import pivotcut
 from pivotcut.formats.access.atomic import sole_writer
@@ -97,15 +97,14 @@ def test_an_end_between_any_two_writes_loses_no_stored_tile(out, monkeypatch, cu
         assert len(cut_tiles) <= 4 - kept + in_hand and os.listdir(folder) == [out]
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("number", "code"), [(None, KILLED), (STOP_SIGNALS[1], 128 + STOP_SIGNALS[1])])
 def test_the_same_command_goes_on_after_a_signal(out, cli, number, code):
     unary, weights = random_costs((96, 96))
     write_store("store.h5", unary, weights)
     command = ("solve", "store.h5", "--blocks", "--memory", memory_for(1024), "-o", out)
-    process = start(*command)
-    wait_for(lambda: list(Path().glob("out.*/**/3.npz")), process)
-    process.send_signal(number)
-    assert finish(process).code == code
+    terminal = Terminal(*command)
+    wait_for(lambda: list(Path().glob("out.*/**/3.npz")), terminal.process)
+    assert terminal.ended_by(number).code == code
     assert cli("info", out, "--json").json["status"] == "running"
     assert cli(*command).code == 0 and holds(out, optimum(unary, weights))
     assert sorted(os.listdir()) == [out, "store.h5"] and not list(Path().rglob("*.partial"))

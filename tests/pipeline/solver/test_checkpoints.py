@@ -1,17 +1,21 @@
 import contextlib
-import resource
+import errno
+import io
 import signal
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
 import pytest
 from oracles import minimum, random_energy, random_grid
+from systems import WINDOWS
 
 import pivotcut
 from pivotcut import InputError, Solver, solve
 from pivotcut.formats.access import atomic
 from pivotcut.formats.host import limits, progress
+from pivotcut.formats.stored import hdf5
 from pivotcut.formats.stored.checkpoint import read_checkpoint, write_checkpoint
 from pivotcut.formats.stored.result_files import read_certificate
 from pivotcut.pipeline.jobs import footprint
@@ -81,6 +85,20 @@ def test_a_forged_basis_is_refused_or_still_leads_to_the_optimum(tmp_path, any_r
 
 @contextlib.contextmanager
 def full_disk(room):
+    """Windows has no limit on a file's size, so there a file under HDF5 refuses in its place."""
+
+    class Disk(io.FileIO):
+        def write(self, data):
+            if self.tell() + len(data) > room:
+                raise OSError(errno.ENOSPC, "full")
+            return super().write(data)
+
+    if WINDOWS:
+        with mock.patch.object(hdf5, "_PatientFile", type("Patient", (hdf5._PatientFile, Disk), {})):
+            yield
+        return
+    import resource
+
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from commands import run, threads_fall_to
 from oracles import certified, needing_refinement, outside_minimum, random_grid, shuffled
+from systems import WINDOWS
 
 from pivotcut import Energy, InputError, Solver, expand, solve, solve_stack, sweep
 from pivotcut.pipeline.solver.settings import RunSettings
@@ -45,9 +46,13 @@ def seconds_of(work):
 def signalled(work, delay, handler):
     """The work's result, or None if the handler's KeyboardInterrupt ended it. The signal always comes."""
     called = []
-    earlier = signal.signal(signal.SIGALRM, lambda *frame: (called.append(True), handler()))
+    number = signal.SIGINT if WINDOWS else signal.SIGALRM
+    earlier = signal.signal(number, lambda *frame: (called.append(True), handler()))
     try:
-        signal.setitimer(signal.ITIMER_REAL, max(delay, 1e-6))
+        if WINDOWS:  # which has no timer signal
+            _thread.start_new_thread(lambda: (time.sleep(delay), signal.raise_signal(number)), ())
+        else:
+            signal.setitimer(signal.ITIMER_REAL, max(delay, 1e-6))
         result = work()
         while not called:
             time.sleep(0.001)
@@ -55,7 +60,7 @@ def signalled(work, delay, handler):
     except KeyboardInterrupt:
         return None
     finally:
-        signal.signal(signal.SIGALRM, earlier)
+        signal.signal(number, earlier)
 
 
 def interrupt():

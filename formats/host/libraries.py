@@ -1,0 +1,45 @@
+"""Under `ulimit -v`, a library that cannot map all its parts may end the process. So its import is refused first."""
+
+import os
+import re
+import sys
+from importlib.machinery import PathFinder
+from typing import Any
+
+from ..errors import LibraryMemoryError
+from .limits import UNLIMITED, format_bytes, free_address_space
+
+WORKING_BYTES = 40_000_000  # what a library allocates as it starts, and in its first calls
+AMPLE_BYTES = 2_000_000_000  # with this much, any library fits
+
+
+def _code_bytes(package: str) -> int:
+    """The size of a package's shared objects, with those that a wheel keeps beside its folder."""
+    size = 0
+    for top in (package, f"{package}.libs"):
+        for folder, _, names in os.walk(top):
+            shared = (name for name in names if re.search(r"\.so(\.|$)", name))
+            size += sum(os.lstat(os.path.join(folder, name)).st_size for name in shared)
+    return size
+
+
+class _Guard:
+    """A finder that finds nothing, and only refuses."""
+
+    def find_spec(self, name: str, parent_path: Any = None, target: Any = None) -> None:
+        free = free_address_space()
+        spec = PathFinder.find_spec(name) if parent_path is None and free < AMPLE_BYTES else None
+        code = sum(map(_code_bytes, spec.submodule_search_locations or ())) if spec else 0
+        if code and free < code + WORKING_BYTES:
+            raise LibraryMemoryError(
+                f"out of memory: the limit on address space leaves {format_bytes(free)}, and {name} needs "
+                f"{format_bytes(code + WORKING_BYTES)}; raise it with 'ulimit -v'"
+            )
+
+
+def guard_imports() -> None:
+    """For the rest of this process, if it has such a limit."""
+    if free_address_space() < UNLIMITED:
+        # Arrow's own allocator reserves all the address space that it can get, and leaves its threads no stack.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        sys.meta_path.insert(0, _Guard())
