@@ -32,6 +32,7 @@ nav:
       - docs/gco.md
       - docs/long-runs.md
       - docs/batches.md
+      - docs/systems.md
       - docs/waterloo.md
       - examples/README.md
   - Reference:

@@ -1,5 +1,6 @@
 """What differs between Linux, macOS and Windows. A test that needs one of them says so with a mark from here."""
 
+import io
 import os
 import signal
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pytest
 from commands import finish, start
+
+from pivotcut.formats.stored import hdf5
 
 WINDOWS, LINUX = sys.platform == "win32", sys.platform == "linux"
 KILLED = 1 if WINDOWS else -signal.SIGKILL  # the exit code after `Popen.kill`
@@ -23,7 +26,11 @@ system.FreeConsole()
 assert system.AttachConsole(int(sys.argv[1]))
 for number in (signal.SIGINT, signal.SIGBREAK):
     signal.signal(number, lambda *details: None)
-assert system.GenerateConsoleCtrlEvent(key, 0)
+if not system.GenerateConsoleCtrlEvent(key, 0):
+    # Wine cannot send Ctrl-Break. This does what Windows would: it starts a handler's thread in each process.
+    handler, processes = ctypes.WinDLL("kernelbase").CtrlRoutine, (ctypes.c_ulong * 64)()
+    for pid in processes[: system.GetConsoleProcessList(processes, 64)]:
+        system.CreateRemoteThread(system.OpenProcess(0x1FFFFF, False, pid), None, 0, handler, key, 0, None)
 """
 
 
@@ -62,6 +69,20 @@ def native(name):
     """A relative path, and any member after its `::`, as the system writes it."""
     path, separator, member = name.partition("::")
     return path.replace("/", os.sep) + separator + member
+
+
+def writes_through(disk, monkeypatch):
+    """Has a subclass of FileIO write all our binary files."""
+    plain_open = Path.open
+
+    def opened(path, mode="r", buffering=-1, **options):
+        if "b" not in mode or mode == "rb":
+            return plain_open(path, mode, buffering, **options)
+        file = disk(path, mode.replace("b", ""))
+        return file if buffering == 0 else (io.BufferedRandom if "+" in mode else io.BufferedWriter)(file)
+
+    monkeypatch.setattr(Path, "open", opened)
+    monkeypatch.setattr(hdf5, "_PatientFile", type("Patient", (hdf5._PatientFile, disk), {}))
 
 
 class Terminal:

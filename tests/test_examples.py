@@ -122,7 +122,13 @@ def test_the_walk_from_an_archive_to_a_figure(cli):
         r"^```sh\n(.*?)^```", (ROOT / "docs/batches.md").read_text("utf-8"), re.MULTILINE | re.DOTALL
     )
     for program, *arguments in filter(None, (shlex.split(line, comments=True) for line in commands.splitlines())):
-        assert (cli(*arguments).code if program == "pivotcut" else subprocess.call([program, *arguments])) == 0
+        if program == "pivotcut":
+            assert cli(*arguments).code == 0
+        elif shutil.which(program):
+            subprocess.check_call([program, *arguments])
+        else:  # Wine has no tar
+            assert (program, arguments[0]) == ("tar", "-czf")
+            subprocess.check_call([sys.executable, "-m", "tarfile", "--create", *arguments[1:]])
     level, thesis = cli("info", "rules.parquet", "--json").json["settings"]
     assert level["statuses"] == thesis["statuses"] == {"optimal": 12} and level["pivots"] < thesis["pivots"]
     assert Image.open("rules.png").size == Image.open(ROOT / "docs/pictures/rules.png").size

@@ -75,6 +75,7 @@ def test_a_wheel_solves_from_a_read_only_install(tmp_path):
 
     def solve(user_cache):
         ran = launch(user_cache, site / "bin/pivotcut", "solve", ROOT / "examples/camera.max", "--json")
+        assert ran.code == 0, ran.err
         assert ran.json["energy"] == ran.json["expected"]
         return ran.err
 

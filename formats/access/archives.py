@@ -208,9 +208,9 @@ def open_input(path: Path) -> IO[bytes]:
             return path.open("rb")
         except FileNotFoundError:
             raise MissingFileError("there is no such file; check the path") from None
-        except IsADirectoryError:
-            raise InputError("this is a folder; give one file, or use 'pivotcut batch' for all of them") from None
         except OSError as error:
+            if os.path.isdir(path):  # Windows only says that access is denied
+                raise InputError("this is a folder; give one file, or use 'pivotcut batch' for all of them") from None
             raise InputError(f"cannot read: {(error.strerror or '').lower()}; give a readable file") from None
 
 

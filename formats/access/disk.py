@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)  # in seconds, between attempts on a file that is in use
+PAUSES = [0.001 * 1.5**attempt for attempt in range(16)]  # in seconds, between attempts on a file that is in use
 
 
 def is_in_use(error: OSError) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..access.archives import reporting_damage
 from ..access.atomic import atomic, writing
+from ..access.disk import patiently
 from ..errors import InputError, naming
 from ..model.tiling import Tiling, grouped, within
 from .schema import narrowed
@@ -29,7 +30,10 @@ def checksum_of_labels(labels: np.ndarray) -> int:
 
 
 class TileLabels(ABC):
-    """The labels of a grid, as int8. A tile that was never written is undecided."""
+    """The labels of a grid, as int8. A tile that was never written is undecided.
+
+    One task may read a tile while another replaces it. On Windows either is then refused, and has to try again.
+    """
 
     def __init__(self, tiling: Tiling, folder: Path) -> None:
         self.tiling = tiling
@@ -76,11 +80,11 @@ class ZarrLabels(TileLabels):
 
     def read(self, tile: int) -> np.ndarray:
         with naming(self.folder), reporting_damage(RuntimeError, ValueError):
-            return self.array[self.tiling.box(tile)]
+            return patiently(self.array.__getitem__, self.tiling.box(tile))
 
     def write(self, tile: int, labels: np.ndarray) -> None:
         with writing(self.folder):
-            self.array[self.tiling.box(tile)] = labels
+            patiently(self.array.__setitem__, self.tiling.box(tile), labels)
             (self.checksums / f"{tile}.crc").write_text(str(checksum_of_labels(labels)))
 
     def read_as_written(self, tile: int) -> np.ndarray:
@@ -104,7 +108,7 @@ class DeflatedLabels(TileLabels):
     def read(self, tile: int) -> np.ndarray:
         with naming(self.path(tile)), reporting_damage(ValueError):
             with contextlib.suppress(FileNotFoundError):
-                chunk = np.frombuffer(zlib.decompress(self.path(tile).read_bytes()), np.int8)
+                chunk = np.frombuffer(zlib.decompress(patiently(self.path(tile).read_bytes)), np.int8)
                 return self._own_part(tile, chunk).copy()
             return self._own_part(tile, np.full(math.prod(self.tiling.tile), UNDECIDED, np.int8)).copy()
 

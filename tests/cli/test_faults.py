@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from batches import energies_in
+from systems import writes_through
 
 import pivotcut
-from pivotcut.formats.stored import hdf5
 from pivotcut.formats.stored.result_files import read_certificate
 from pivotcut.pipeline.batch import schedule
 from pivotcut.pipeline.batch.worker import run_task
@@ -31,7 +31,7 @@ class Faults:
 
     def __init__(self, monkeypatch):
         self.due = self.calls = 0
-        faults, plain_open = self, Path.open
+        faults = self
 
         class Disk(io.FileIO):
             def write(self, data):
@@ -40,14 +40,7 @@ class Faults:
                     raise OSError(errno.ENOSPC, "full")
                 return super().write(data)
 
-        def opened(path, mode="r", buffering=-1, **options):
-            if "b" not in mode or mode == "rb":
-                return plain_open(path, mode, buffering, **options)
-            disk = Disk(path, mode.replace("b", ""))
-            return disk if buffering == 0 else (io.BufferedRandom if "+" in mode else io.BufferedWriter)(disk)
-
-        monkeypatch.setattr(Path, "open", opened)
-        monkeypatch.setattr(hdf5, "_PatientFile", type("Patient", (hdf5._PatientFile, Disk), {}))
+        writes_through(Disk, monkeypatch)
         for name in ("fsync", "replace"):
             monkeypatch.setattr(os, name, self.failing(getattr(os, name)))
 

@@ -121,7 +121,7 @@ def test_imagejs_spacing_and_units(cli, pixel, stated, spacing):
 def test_an_axis_that_is_not_space_needs_a_channel(cli):
     both, seeds = np.stack((SCAN[0], SCAN[5])), tiff("b.tif", SEEDS[5])
     nibabel.Nifti1Image(both.T[:, :, None], np.eye(4)).to_filename("a.nii")
-    stacks = [(tiff(f"{axis}.tif", both, imagej=True, metadata={"axes": f"{axis}YX"}), axis) for axis in "CT"]
+    stacks = [(tiff(f"by-{axis}.tif", both, imagej=True, metadata={"axes": f"{axis}YX"}), axis) for axis in "CT"]
     for scan, axis in (*stacks, ("a.nii", "time")):
         assert cli("segment", scan, "--seeds", seeds, "-o", "c.tif").refused(axis, "--channel")
         assert cli("segment", scan, "--seeds", seeds, "-o", "c.tif", "--channel", 2).refused("no channel 2")

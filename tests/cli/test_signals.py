@@ -1,13 +1,15 @@
 """Real processes, stopped and killed in mid-run."""
 
 import os
+import re
+import shutil
 import signal
 import sys
 import time
 
 import numpy as np
 import pytest
-from commands import finish, start, wait_for
+from commands import ROOT, finish, start, wait_for
 from oracles import random_grid
 from systems import KILLED, STOP_SIGNALS, Terminal, not_on_windows
 
@@ -57,6 +59,26 @@ def test_kills_lose_nothing_even_inside_a_write(cli, tmp_path, long_run):
         arguments = ("resume", "run.h5")
     assert_resumes(cli, long_run[1])
     assert not list(tmp_path.glob(".run.h5*"))
+
+
+@not_on_windows("SLURM")
+def test_the_manuals_job_script_saves_and_asks_to_be_queued_again(tmp_path, long_run):
+    (script,) = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs/long-runs.md").read_text("utf-8"), re.M | re.S)
+    stand_ins = {
+        "pivotcut": f'exec "{sys.executable}" -m pivotcut "$@" --log-every 1 --checkpoint-every 0',
+        "scontrol": 'echo "scontrol $*"',
+    }
+    for name, text in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    shutil.copy(long_run[0], tmp_path / "volume.h5")
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_JOB_ID": "7"}
+    job = start("-c", script, command=["bash"], cwd=tmp_path, env=environment)
+    wait_for((tmp_path / "run.h5").exists, job)
+    job.send_signal(signal.SIGUSR1)
+    assert finish(job).out.endswith("result.h5\nscontrol requeue 7\n")
+    ran = finish(start("-c", script, command=["bash"], cwd=tmp_path, env=environment))
+    assert ran.code == 0 and str(long_run[1].energy) in ran.out and "scontrol" not in ran.out
 
 
 @not_on_windows("hang-up signal")

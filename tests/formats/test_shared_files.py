@@ -1,6 +1,7 @@
 """Outputs that other programs have open, and file systems whose locks, names or syncs are unlike those of Linux."""
 
 import contextlib
+import contextvars
 import errno
 import os
 import sys
@@ -153,11 +154,12 @@ def test_without_locks_two_writers_each_finish_a_whole_file(no_locks):
 def test_locks_that_other_machines_do_not_see_never_publish_half_a_file(monkeypatch):
     monkeypatch.setattr(locks, "_lock", lambda handle: None)
     first, second = atomic(Path("out")), atomic(Path("out"))
-    first.__enter__().write_text("whole")
+    first_machine = contextvars.copy_context()
+    first_machine.run(first.__enter__).write_text("whole")
     unfinished = second.__enter__()
     unfinished.write_text("ha")
     with pytest.raises(pivotcut.InputError, match="cannot write"):
-        first.__exit__(None, None, None)
+        first_machine.run(first.__exit__, None, None, None)
     assert not Path("out").exists()
     unfinished.write_text("half and half")
     second.__exit__(None, None, None)

@@ -20,7 +20,7 @@ def expected_rows():
 def test_known_answers(public_data, cli, name, answer):
     ran = cli("solve", public_data / name, "--json", "-o", "result.h5")
     if answer.startswith("refuse: "):
-        assert ran.refused(name, answer.removeprefix("refuse: "))
+        assert ran.refused(str(Path(name)), answer.removeprefix("refuse: "))
         return
     assert ran.code == 0
     assert ran.json["energy"] == (pytest.approx(float(answer), abs=1e-9) if "." in answer else int(answer))

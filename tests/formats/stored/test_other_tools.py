@@ -120,7 +120,7 @@ def test_what_a_spreadsheet_does_to_a_table_or_a_log_is_read_or_named(cli):
         text = (ROOT / "tests/version2-tables" / name).read_text()
         Path(name).write_text(text)
         told = cli("info", name).out
-        Path(name).write_text("\ufeff" + text, newline="\r")
+        Path(name).write_text("\ufeff" + text, "utf-8", newline="\r")
         assert cli("info", name).out == told
         Path(name).write_text(text.replace(",", ";").replace(".", ","))
         assert cli("info", name).refused("bare comma")

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import os
 from pathlib import Path
@@ -11,6 +12,7 @@ from samples import DIMACS, MINIMUM, THESIS, archive
 from systems import KILLED, STOP_SIGNALS, WINDOWS, Terminal
 
 import pivotcut
+from pivotcut.formats.host.cores import usable_cores
 from pivotcut.formats.stored.batch_table import BatchTable
 from pivotcut.pipeline.batch import listing, local
 from pivotcut.pipeline.batch.listing import Options, find_tasks
@@ -83,8 +85,8 @@ def test_the_largest_goes_first_and_memory_limits_what_runs_at_once(cli):
     write_grids("in", [5, 20, 10])
     tasks, order = find_tasks(["in"], []), []
     for row in local.run_locally(tasks, Options(), 2, tasks[0].memory, lambda: False):
-        order.append(row["file"])
-        assert sum("serve()" in child.cmdline()[-1] for child in workers_of(os.getpid())) == 1
+        order.append(Path(row["file"]).as_posix())
+        assert len(workers_of(os.getpid())) == 1
     assert order == ["in/1.h5", "in/2.h5", "in/0.h5"]
 
 
@@ -100,8 +102,12 @@ def test_a_table_that_is_foreign_or_in_use_is_left_alone(cli):
 
 def workers_of(pid):
     """On Windows, the Python of a virtual environment starts the real one as a child."""
-    living = [child for child in psutil.Process(pid).children(True) if child.status() != psutil.STATUS_ZOMBIE]
-    return [child for child in living if "python" in child.name().lower() and not child.children()]
+    workers = []
+    for child in psutil.Process(pid).children(True):
+        with contextlib.suppress(psutil.Error, OSError):  # it has ended
+            if "serve()" in " ".join(child.cmdline()) and not child.children():
+                workers.append(child)
+    return workers
 
 
 def are_gone(processes):
@@ -117,8 +123,10 @@ def test_an_interrupted_batch_is_completed_by_the_next(cli, victim):
     command = ("batch", "in", "-o", "table.parquet", "--workers", 2, "--checkpoints", "saved")
     terminal = Terminal(*command, "--checkpoint-every", 0)
     process = terminal.process
+    wait_for(lambda: len(workers_of(process.pid)) == min(2, usable_cores()), process)
+    workers = workers_of(process.pid)
     wait_for(lambda: Path("table.parquet").exists() and list(Path("saved").glob("*.h5")), process)
-    workers, finished = workers_of(process.pid), rows_of("table.parquet")
+    finished = rows_of("table.parquet")
     if victim == "worker":
         workers[0].kill()
         ran = terminal.ended()

@@ -3,19 +3,17 @@ import errno
 import io
 import signal
 from pathlib import Path
-from unittest import mock
 
 import h5py
 import numpy as np
 import pytest
 from oracles import minimum, random_energy, random_grid
-from systems import WINDOWS
+from systems import WINDOWS, native, writes_through
 
 import pivotcut
 from pivotcut import InputError, Solver, solve
 from pivotcut.formats.access import atomic
 from pivotcut.formats.host import limits, progress
-from pivotcut.formats.stored import hdf5
 from pivotcut.formats.stored.checkpoint import read_checkpoint, write_checkpoint
 from pivotcut.formats.stored.result_files import read_certificate
 from pivotcut.pipeline.jobs import footprint
@@ -85,7 +83,7 @@ def test_a_forged_basis_is_refused_or_still_leads_to_the_optimum(tmp_path, any_r
 
 @contextlib.contextmanager
 def full_disk(room):
-    """Windows has no limit on a file's size, so there a file under HDF5 refuses in its place."""
+    """Windows has no limit on a file's size, so there our files refuse in its place."""
 
     class Disk(io.FileIO):
         def write(self, data):
@@ -93,8 +91,12 @@ def full_disk(room):
                 raise OSError(errno.ENOSPC, "full")
             return super().write(data)
 
+        def fileno(self):
+            raise io.UnsupportedOperation  # or NumPy would write past us
+
     if WINDOWS:
-        with mock.patch.object(hdf5, "_PatientFile", type("Patient", (hdf5._PatientFile, Disk), {})):
+        with pytest.MonkeyPatch.context() as patch:
+            writes_through(Disk, patch)
             yield
         return
     import resource
@@ -130,7 +132,7 @@ def test_ctrl_c_in_python_saves_first(tmp_path):
 
 @pytest.mark.parametrize("option", ["--checkpoint", "--log", "-o"])
 def test_a_path_that_cannot_be_written_is_reported_before_anything_is_read(cli, option):
-    assert cli("solve", "absent.max", option, "nowhere/run.h5").refused("nowhere/run.h5: cannot write")
+    assert cli("solve", "absent.max", option, "nowhere/run.h5").refused(f"{native('nowhere/run.h5')}: cannot write")
 
 
 @pytest.mark.parametrize("limit", [("--max-pivots", 40), ("--time-limit", 0)])
