@@ -1,6 +1,7 @@
 import contextlib
 import csv
 import os
+import shutil
 from pathlib import Path
 
 import h5py
@@ -12,6 +13,7 @@ from samples import DIMACS, MINIMUM, THESIS, archive
 from systems import KILLED, STOP_SIGNALS, WINDOWS, Terminal
 
 import pivotcut
+from pivotcut.formats.access.disk import patiently
 from pivotcut.formats.host.cores import usable_cores
 from pivotcut.formats.stored.batch_table import BatchTable
 from pivotcut.pipeline.batch import listing, local
@@ -126,7 +128,7 @@ def test_an_interrupted_batch_is_completed_by_the_next(cli, victim):
     wait_for(lambda: len(workers_of(process.pid)) == min(2, usable_cores()), process)
     workers = workers_of(process.pid)
     wait_for(lambda: Path("table.parquet").exists() and list(Path("saved").glob("*.h5")), process)
-    finished = rows_of("table.parquet")
+    patiently(shutil.copy, "table.parquet", "finished.parquet")
     if victim == "worker":
         workers[0].kill()
         ran = terminal.ended()
@@ -140,7 +142,7 @@ def test_an_interrupted_batch_is_completed_by_the_next(cli, victim):
     wait_for(lambda: are_gone(workers))
     assert cli(*command).code == 0
     assert energies_in("table.parquet") == wanted
-    assert all(rows_of("table.parquet")[name] == row for name, row in finished.items())
+    assert all(rows_of("table.parquet")[name] == row for name, row in rows_of("finished.parquet").items())
 
 
 def test_a_compressed_tar_is_read_once(cli, monkeypatch):
