@@ -102,7 +102,10 @@ def raise_interrupted(number: int, frame: object) -> None:
 
 
 class StopRequest:
-    """Once the work asks this whether to stop, a signal requests that. Ctrl-C a second later gives up."""
+    """The work calls this to learn whether a signal has asked it to stop.
+
+    Before its first call, a signal interrupts the work at once. So does another Ctrl-C, a second after the first.
+    """
 
     exit_code = 0
     _heeded = False

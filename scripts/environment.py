@@ -41,7 +41,7 @@ def _must_run(*command: object) -> None:
 
 
 def _install(python: Path, requirements: list[str]) -> None:
-    """uv is several times as fast as pip, but does not read pip's settings. pip installs if those name an index."""
+    """uv is several times as fast as pip, but ignores pip's settings. So pip is used if those name an index."""
     pip = [str(python), "-m", "pip", "--disable-pip-version-check"]
     settings = subprocess.run([*pip, "config", "list"], capture_output=True).stdout
     if not re.search(rb"\.(index-url|no-index)=", settings):

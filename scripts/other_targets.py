@@ -24,7 +24,7 @@ from pivotcut.kernels.compiler.variants import stored_variants
 
 TESTS = Path(__file__).resolve().parent.parent / "tests"
 MACS = {"arm64-apple-darwin21": frozenset[str](), "x86_64-apple-darwin21": loader.host_features()}
-# What macOS's C library exports beyond this machine's, and LLVM may call.
+# Functions that LLVM may call on a Mac, and that the C library of Linux does not have.
 APPLE_ONLY = {"memset_pattern16", "__bzero", "__exp10", "__sincos_stret", "__chkstk_darwin"}
 FROM_THE_LOADER = {"pivotcut_link", "pivotcut_sleep"}
 

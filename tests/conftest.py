@@ -4,6 +4,7 @@ import signal
 import sys
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -129,6 +130,13 @@ def four_cores(monkeypatch, force_lattice, force_order):
 @pytest.fixture(params=["level", "thesis"])
 def rule(request):
     return request.param
+
+
+@pytest.fixture
+def plain_sync(monkeypatch):
+    """Has macOS too sync by `os.fsync`, which a test can then replace."""
+    if sys.platform == "darwin":
+        monkeypatch.setattr("pivotcut.formats.access.disk.sys", SimpleNamespace(platform="linux"))
 
 
 @pytest.fixture

@@ -15,11 +15,10 @@ from ..host.progress import after_each_step
 from . import locks
 from .disk import is_in_use, patiently, sync
 from .partials import lock_name, new_partial
-from .paths import NameSet, as_path, real
+from .paths import WAITING, NameSet, as_path, real
 
 T = TypeVar("T")
 SECONDS_UNSYNCED = 0.25
-WAITING = ".pivotcut-new"  # is added to the name of a whole file that could not replace an open one
 _claims: set[tuple[int, int, Path]] = set()  # by process and thread
 
 
@@ -38,7 +37,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _beside(path: Path) -> Iterator[Path]:
-    """A new empty file beside the one that a path leads to, which no more people can read than that."""
+    """A new empty file beside the one that a path leads to. Only those who may read the old file may read it."""
     mode = 0o666
     with contextlib.suppress(FileNotFoundError):
         if not stat.S_ISREG(mode := os.stat(path).st_mode):
@@ -84,7 +83,7 @@ def sole_writer(path: Path) -> Iterator[None]:
 
 
 def require_distinct(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    """That each output can be written, and is no other of these files by any kind of link or spelling."""
+    """Each output must be writable, and must not be an input or another output under any link or spelling."""
     taken = list(inputs)
     for path in filter(None, outputs):
         if os.path.exists(path):
@@ -113,7 +112,7 @@ def _keep_access(target: Path, partial: Path) -> None:
 
 
 def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
-    """Nothing can interrupt a sync, so no one of them may have gigabytes to write."""
+    """Nothing can interrupt a sync, so none may have gigabytes to write."""
     due = time.monotonic() + SECONDS_UNSYNCED
 
     def catch_up() -> None:
@@ -125,24 +124,28 @@ def _synced_as_it_grows(path: Path) -> contextlib.AbstractContextManager[None]:
     return after_each_step(catch_up)
 
 
-def _waiting_name(target: Path) -> Path:
-    return target.with_name(target.name + WAITING)
+def _waiting_names(target: Path) -> list[Path]:
+    """There are two, since the user may have opened the first as well."""
+    return [target.with_name(target.name + suffix) for suffix in WAITING]
 
 
 def _replace(target: Path, whole: Path) -> None:
     """If the target cannot be replaced, the new file waits beside it until the next write that succeeds."""
-    waiting = _waiting_name(target)
     try:
         patiently(os.replace, whole, target)
     except OSError as error:
-        if not (is_in_use(error) and os.path.exists(target)):
+        for waiting in _waiting_names(target) if is_in_use(error) and os.path.exists(target) else ():
+            with contextlib.suppress(OSError):
+                patiently(os.replace, whole, waiting)
+                break
+        else:
             raise
-        os.replace(whole, waiting)
         raise NotReplacedError(
             f"cannot replace it: another program has it open, or it is protected; the new file is {waiting.name}"
         ) from None
-    with contextlib.suppress(OSError):
-        waiting.unlink()
+    for waiting in _waiting_names(target):
+        with contextlib.suppress(OSError):
+            waiting.unlink()
 
 
 @contextlib.contextmanager
@@ -161,16 +164,15 @@ def atomic(path: Path) -> Iterator[Path]:
 
 def newest(path: Path) -> Path:
     """The file itself, or a newer one that was to replace it while it was open."""
-    waiting = _waiting_name(real(path))
     with contextlib.suppress(OSError):
-        if waiting.stat().st_mtime_ns >= path.stat().st_mtime_ns:
-            return waiting
+        present = [*filter(os.path.exists, _waiting_names(real(path))), path]
+        return max(present, key=lambda each: each.stat().st_mtime_ns)
     return path
 
 
 def remove_output(path: Path) -> None:
-    """With any file that waits to replace it. One that another program has open may stay."""
-    for each in (path, _waiting_name(real(path))):
+    """Remove a file, and any that waits to replace it. One that another program has open may stay."""
+    for each in (path, *_waiting_names(real(path))):
         with contextlib.suppress(OSError):
             patiently(each.unlink)
 

@@ -14,7 +14,7 @@ PAUSES = [0.001 * 1.5**attempt for attempt in range(16)]  # in seconds, between 
 
 
 def is_in_use(error: OSError) -> bool:
-    """Windows and SMB refuse to rename, replace or remove an open file, with the error of a protected one."""
+    """Windows and SMB refuse to rename, replace or remove an open file, and report that as a lack of permission."""
     return error.errno in (errno.EACCES, errno.EBUSY)
 
 
@@ -46,14 +46,14 @@ def sync_handle(handle: int) -> None:
 
 
 def sync(path: Path) -> None:
-    """Of a file or a folder."""
-    flags = os.O_RDONLY
+    """Return once a file's data, or a folder's list of names, is on the disk."""
     if sys.platform == "win32":
         if path.is_dir():  # it cannot be opened
             return
         # A sync needs write access. In text mode, opening a file for that removes a final 0x1A from it.
-        flags = os.O_RDWR | os.O_BINARY
-    handle = os.open(path, flags)
+        handle = patiently(os.open, path, os.O_RDWR | os.O_BINARY)
+    else:
+        handle = os.open(path, os.O_RDONLY)
     try:
         sync_handle(handle)
     finally:

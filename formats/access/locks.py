@@ -1,6 +1,6 @@
 """Lock files, which belong to one process, and to nobody once it has died.
 
-A lock file holds no data. On Windows and on SMB mounts, a lock keeps every other handle from reading and writing.
+A lock file holds no data, because on Windows and SMB a lock keeps every other handle from reading and writing.
 
 Locking libraries do not serve us. Where a file system has no locks, they let a marker file stand for one, and the
 marker of a job that was killed on another machine then keeps its successor out.
@@ -17,8 +17,8 @@ from typing import Self
 
 from .disk import patiently
 
-STALE_SECONDS = 24 * 3600  # where there are no locks, the holder of a file of this age counts as dead
-_OPEN = os.O_RDWR | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+STALE_SECONDS = 24 * 3600  # where there are no locks, the holder of a lock file that is older counts as dead
+_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 _handles: set[int] = set()
 
 
@@ -38,7 +38,7 @@ class Predecessor(enum.Enum):
 
     NONE = enum.auto()
     DEAD = enum.auto()
-    MAYBE_ALIVE = enum.auto()  # the file system has no locks
+    MAYBE_ALIVE = enum.auto()  # after `take`, this means that the file system has no locks
 
 
 def _lock(handle: int) -> None:
@@ -62,24 +62,28 @@ class Lock:
         _handles.add(handle)
 
     def acquire(self) -> bool:
-        """False if a living holder is known to have it."""
+        """False if a living holder has the lock. Where there are no locks, it is True, and `predecessor` tells more."""
         try:
             _lock(self.handle)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 return False
-            age = time.time() - os.fstat(self.handle).st_mtime
-            if self.predecessor is Predecessor.DEAD and age < STALE_SECONDS:
-                self.predecessor = Predecessor.MAYBE_ALIVE
+            if time.time() - os.fstat(self.handle).st_mtime < STALE_SECONDS:
+                return True
+            with contextlib.suppress(OSError):
+                os.utime(self.path)  # or the next process would take us for dead too
+        if self.predecessor is Predecessor.MAYBE_ALIVE:
+            self.predecessor = Predecessor.DEAD
         return True
 
     def has_its_name(self) -> bool:
+        """False if the file has been removed since it was opened."""
         with contextlib.suppress(OSError):
             return os.path.samestat(os.fstat(self.handle), os.lstat(self.path))
         return False
 
     def close(self) -> None:
-        """Leaves the file."""
+        """Without removing the file."""
         _handles.discard(self.handle)
         os.close(self.handle)
 
@@ -89,7 +93,8 @@ class Lock:
     def __exit__(self, *error: object) -> None:
         """The file is removed while it is locked, or else a successor could lock it first.
 
-        Windows and SMB may refuse to remove an open file. That same rule protects a successor once we have closed it.
+        Windows and SMB may refuse to remove an open file, so there we close it first. If a successor has opened it
+        meanwhile, the removal fails again, as it should.
         """
         try:
             if self.has_its_name():
@@ -103,16 +108,19 @@ class Lock:
 
 
 def _opened(path: Path) -> Lock | None:
-    """Not locked yet. None if the file exists and cannot be opened, as may be so with another user's."""
+    """Not locked yet. None if the file exists and cannot be opened."""
     with contextlib.suppress(FileExistsError):
-        return Lock(path, patiently(os.open, path, _OPEN | os.O_CREAT | os.O_EXCL, 0o666), Predecessor.NONE)
-    with contextlib.suppress(OSError):
-        return Lock(path, os.open(path, _OPEN | os.O_CREAT, 0o666), Predecessor.DEAD)
+        return Lock(
+            path, patiently(os.open, path, _FLAGS | os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), Predecessor.NONE
+        )
+    for access in (os.O_RDWR | os.O_CREAT, os.O_RDONLY):  # another user's file may only be readable
+        with contextlib.suppress(OSError):
+            return Lock(path, os.open(path, _FLAGS | access, 0o666), Predecessor.MAYBE_ALIVE)
     return None
 
 
 def take(path: Path) -> Lock | None:
-    """The lock of that name, or None if another has it, or has had it until this moment. It does not wait."""
+    """The lock of that name, without waiting. None if another holds it or is just removing it, or it is unreadable."""
     lock = _opened(path)
     if lock and not (lock.acquire() and lock.has_its_name()):
         lock.close()

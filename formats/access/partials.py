@@ -6,7 +6,6 @@ random part keeps two writers out of one file, also where locks do not work. The
 
 import contextlib
 import hashlib
-import itertools
 import os
 import re
 import secrets
@@ -16,7 +15,9 @@ from pathlib import Path
 
 from . import locks
 from .locks import Predecessor
-from .paths import PARTIAL, real, shortened
+from .paths import PARTIAL, folded, real, shortened
+
+MAX_SLOTS = 100  # if all are taken, a writer goes on without one
 
 
 def _prefix(target: Path) -> str:
@@ -33,8 +34,11 @@ def partial_name(path: Path) -> Path:
 
 
 def lock_name(target: Path) -> Path:
-    """That of the lock for a whole run of writes. The hash tells long names apart, which share a prefix."""
-    return _tagged(target, hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12])
+    """The name of the lock that keeps a second run away from the target.
+
+    The hash tells apart long names with one prefix. It ignores case, so the lock does so wherever the file system does.
+    """
+    return _tagged(target, hashlib.sha256(os.fsencode(folded(target.name))).hexdigest()[:12])
 
 
 @contextlib.contextmanager
@@ -78,13 +82,12 @@ def _remove_files_of(target: Path, slot: str) -> None:
 @contextlib.contextmanager
 def new_partial(target: Path, mode: int) -> Iterator[Path]:
     """An empty file in the target's folder, which is removed at the end unless it was renamed."""
-    for number in itertools.count():
+    for number in range(MAX_SLOTS):
         slot = f"{number:08x}"
         if lock := _take_slot(target, slot):
             break
-    assert lock
     partial = _tagged(target, f"{slot}-{secrets.token_hex(4)}")
-    with lock:
+    with lock or contextlib.nullcontext():
         try:
             partial.touch(mode, exist_ok=False)
             yield partial

@@ -12,6 +12,7 @@ from ..errors import InputError
 
 PARTIAL = ".partial"  # ends the name of an output that is not whole yet
 PENDING = ".journal"  # ends that of the rows that a batch has yet to put into its table
+WAITING = (".pivotcut-new", ".pivotcut-new2")  # one is added to that of an output that could not replace an open file
 LeftOut = Callable[[object, str], object]  # told a name, and why it is passed over
 
 
@@ -41,19 +42,20 @@ def shortened(name: str, max_bytes: int) -> str:
 
 
 def allowed_name(name: str, windows: bool = os.name == "nt") -> str:
-    """A name for one new file or folder, with an underscore for what the system would refuse or read otherwise."""
+    """A name for one new file or folder, with an underscore for what the system refuses or takes for a device."""
     if windows:
         name = re.sub(r'[<>"|?*]|[. ]$', "_", name)
         name = re.sub(r"(?i)^(?=(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[0-9¹²³]) *(\.|$))", "_", name)  # devices
     return re.sub(r"[\x00-\x1f:]", "_", name)
 
 
-def _folded(path: Path) -> str:
+def folded(path: object) -> str:
+    """The same text for names that differ only in case, or in how their accents are encoded."""
     return unicodedata.normalize("NFD", str(path)).casefold()
 
 
 def _are_one_name(first: Path, second: Path) -> bool:
-    """For paths that fold to one text. A trial in the nearest folder that exists shows what its file system does."""
+    """Whether the file system takes two spellings for one name. That is tried in the nearest folder that exists."""
     import tempfile
 
     if first == second:
@@ -76,10 +78,10 @@ class NameSet:
             self.add(path)
 
     def add(self, path: Path) -> None:
-        self._by_folded.setdefault(_folded(path), []).append(path)
+        self._by_folded.setdefault(folded(path), []).append(path)
 
     def __contains__(self, path: Path) -> bool:
-        return any(_are_one_name(path, other) for other in self._by_folded.get(_folded(path), ()))
+        return any(_are_one_name(path, other) for other in self._by_folded.get(folded(path), ()))
 
     def __bool__(self) -> bool:
         return bool(self._by_folded)
@@ -116,6 +118,8 @@ def files_under(top: Path, left_out: LeftOut) -> Iterator[Path]:
                 continue
             if is_clutter(path.name):
                 left_out(path, "it is hidden; name it by itself to include it")
+            elif path.name.endswith(WAITING):
+                left_out(path, "it was to replace a file that was open; rename it to include it")
             elif os.path.isfile(path) or not os.path.exists(path) or is_zarr(path):
                 yield path
             elif not os.path.isdir(path):

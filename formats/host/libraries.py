@@ -30,15 +30,15 @@ class _Guard:
         free = free_address_space()
         spec = PathFinder.find_spec(name) if parent_path is None and free < AMPLE_BYTES else None
         code = sum(map(_code_bytes, spec.submodule_search_locations or ())) if spec else 0
-        if code and free < code + WORKING_BYTES:
+        if code and (lacking := WORKING_BYTES - free_address_space(code)) > 0:
             raise LibraryMemoryError(
-                f"out of memory: the limit on address space leaves {format_bytes(free)}, and {name} needs "
-                f"{format_bytes(code + WORKING_BYTES)}; raise it with 'ulimit -v'"
+                f"out of memory: loading {name} needs {format_bytes(lacking)} more than this process may take; "
+                "raise the limit that 'ulimit -v' or 'ulimit -d' shows"
             )
 
 
 def guard_imports() -> None:
-    """For the rest of this process, if it has such a limit."""
+    """Check every later import of this process, if `ulimit` limits its memory."""
     if free_address_space() < UNLIMITED:
         # Arrow's own allocator reserves all the address space that it can get, and leaves its threads no stack.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

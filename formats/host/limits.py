@@ -91,16 +91,16 @@ def _psutil() -> Any:
     return psutil
 
 
-def free_address_space() -> int:
-    """What `ulimit -v` and `ulimit -d` leave. Only Linux counts all of a process's memory against them."""
+def free_address_space(code_bytes: int = 0) -> int:
+    """What Linux's `ulimit -v` and `ulimit -d` leave, once so much more code is loaded. Only the first counts code."""
     free = [UNLIMITED]
     if sys.platform == "linux":
         import resource
 
-        for kind, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        for kind, field, more in ((resource.RLIMIT_AS, "vms", code_bytes), (resource.RLIMIT_DATA, "data", 0)):
             if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 with contextlib.suppress(OSError):  # there is no /proc
-                    free.append(cap - getattr(_psutil().Process().memory_info(), used))
+                    free.append(cap - getattr(_psutil().Process().memory_info(), field) - more)
     return min(free)
 
 

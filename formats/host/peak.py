@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def forget_peak_memory() -> None:
-    """Only Linux can."""
+    """Measure from now on. This works on Linux alone."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             Path("/proc/self/clear_refs").write_text("5")

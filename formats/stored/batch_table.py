@@ -1,4 +1,4 @@
-"""A batch's table in Parquet or CSV, and the file of pending rows that holds its newest until it is rewritten."""
+"""A batch's table in Parquet or CSV, and the file of pending rows that holds the newest rows until it is rewritten."""
 
 import contextlib
 import hashlib
@@ -65,7 +65,7 @@ def read_batch(path: Path) -> list[Row]:
 
 
 class BatchTable:
-    """`add` returns once the row is on disk; rewriting the table takes a twentieth of the time."""
+    """`add` returns once the row is on disk. The table is rewritten so seldom that this takes 5% of a batch's time."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -90,7 +90,8 @@ class BatchTable:
 
     def __exit__(self, *error: object) -> None:
         with self.held:
-            self.pending.close()
+            with contextlib.suppress(OSError):  # a row that a full disk has refused is still in the buffer
+                self.pending.close()
             try:
                 self._rewrite()
             except NotReplacedError as fault:
@@ -105,7 +106,7 @@ class BatchTable:
             write_rows(partial, rows, self.parquet)
 
     def _catch_up(self) -> None:
-        """A viewer that has the table open only delays that: the pending rows are safe."""
+        """Rewrite the table, unless a viewer has it open. The pending rows are safe meanwhile."""
         began = time.perf_counter()
         try:
             self._rewrite()

@@ -209,7 +209,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Checkpoint:
     given = as_path(path)
     path = newest(given)
     if path != given:
-        warn(f"{given} was open in another program at the last save; the run goes on from {path.name}")
+        warn(f"{given} was open in another program at the last save; the newer {path.name} is read")
     version = _checked_version(path)
     kind: type = EarlyState if version == 3 else Snapshot
     stored = read_hdf5(path, CHECKPOINT, (*ENERGY_COLUMNS, *_COLUMNS[kind], "parent_edge", "flow"))

@@ -70,7 +70,7 @@ def host_features() -> frozenset[str]:
 def _require_executable_memory() -> None:
     """LLVM does not notice that it was refused, and the first call would end the process."""
     try:
-        if hasattr(mmap, "PROT_EXEC"):
+        if sys.platform != "win32":
             with mmap.mmap(-1, mmap.PAGESIZE, flags=mmap.MAP_PRIVATE) as page:
                 address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
                 if ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(len(page)), mmap.PROT_READ | mmap.PROT_EXEC):

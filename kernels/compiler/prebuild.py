@@ -34,7 +34,7 @@ def _families() -> list[list[int]]:
 
 
 def _end_with_the_parent() -> None:
-    """A worker would else wait for ever once its parent has been killed."""
+    """A worker would otherwise wait for ever once its parent has been killed."""
 
     def watch() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]

@@ -22,7 +22,7 @@ from .listing import BatchTask, Options
 from .worker import error_row, run_task
 
 STOP = "stop"
-READY = b"pivotcut worker ready\n"  # what a start-up hook has printed comes before it
+READY = b"pivotcut worker ready\n"  # the batch skips all before it, which a start-up hook may have printed
 GRACE_SECONDS, CHECKPOINT_GRACE_SECONDS = 2, 300  # for a stopped worker to report, or to save first
 # A process group of its own keeps Ctrl-C from a worker: the batch decides how it stops.
 if sys.platform == "win32":

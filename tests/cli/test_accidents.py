@@ -89,6 +89,16 @@ def test_a_limit_on_address_space_ends_in_a_result_or_a_message(cli, megabytes):
     assert ran.code == 0 or (megabytes < 490 and ran.refused("memory"))
 
 
+@only_on_linux("a limit on all data")
+def test_code_does_not_count_against_a_limit_on_data():
+    assert limited("RLIMIT_DATA", 180 << 20, "solve", "a.h5").code == 0
+
+
+@not_on_windows("limit on the size of files")
+def test_a_full_disk_ends_a_batch_with_a_message():
+    assert limited("RLIMIT_FSIZE", 100, "batch", "a.h5", "-o", "table.csv").refused("cannot write")
+
+
 def test_a_batchs_names_and_results(cli, minimum):
     pivotcut.write(pivotcut.Energy([[0, 1]], np.empty((0, 2), int), np.empty((0, 4), int)), "b.txt")
     with tarfile.open("set.tbz2", "w:bz2") as archive:
@@ -129,7 +139,7 @@ def test_large_floats_in_a_text_log():
     assert pivotcut.read_log("log.csv")["objective"].to_pylist()[-1].hex() == (1.5e23).hex()
 
 
-def test_a_folder_that_cannot_be_synced(monkeypatch):
+def test_a_folder_that_cannot_be_synced(monkeypatch, plain_sync):
     def fsync(handle):
         if stat.S_ISDIR(os.fstat(handle).st_mode):
             raise OSError(errno.EINVAL, "no such call")

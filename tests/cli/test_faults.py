@@ -75,7 +75,7 @@ def contents():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_fault_is_survived(cli, monkeypatch, name):
+def test_every_fault_is_survived(cli, monkeypatch, plain_sync, name):
     os.mkdir("in")
     pivotcut.write(ENERGY, "in/a.h5")
     pivotcut.write(ENERGY, "in/b.txt")

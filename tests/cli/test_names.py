@@ -54,7 +54,7 @@ def test_a_batch_takes_any_name_and_no_cell_is_a_formula(cli):
     Path("in/set.tar").write_bytes(archive([(f"{name}.max", DIMACS[:-9]) for name in hostile]))
     table = "t" * (100 if WINDOWS else 251) + ".csv"
     ran = cli("batch", "in", "n" * 300, "-o", table, "--labels", "labels")
-    assert is_text(ran) and f"{len(hostile) + 1} error, {len(NAMES)} optimal" in ran.out
+    assert is_text(ran) and f" {len(hostile) + 1} error" in ran.out and f" {len(NAMES)} optimal" in ran.out
     with BatchTable(Path(table)) as stored:
         assert {native(f"in/set.tar::{name}.max") for name in hostile} < {row["file"] for row in stored.rows.values()}
     text = Path(table).read_text("utf-8")

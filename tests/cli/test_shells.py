@@ -27,6 +27,7 @@ def test_patterns_are_expanded_on_windows_and_brackets_are_not(cli, monkeypatch)
     monkeypatch.setattr(shell, "WINDOWS", True)
     given = ["a[1].max", "a[1].*", "?.max", "*.gone", "%PATH%", "~/c"]
     assert shell.expanded(given) == ["a[1].max", "a[1].max", "b.max", "*.gone", "%PATH%", os.path.expanduser("~/c")]
+    assert shell.expanded(["batch", "*"]) == ["batch", "*"]
     monkeypatch.setattr(shell, "WINDOWS", False)
     assert shell.expanded(given) == given
 

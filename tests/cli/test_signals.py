@@ -1,5 +1,6 @@
 """Real processes, stopped and killed in mid-run."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -123,9 +124,13 @@ def test_a_terminal_shows_reading_and_the_gap(long_run):
 
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 120))
-    with os.fdopen(ours, "rb", buffering=0) as terminal:
-        ran = finish(start("solve", long_run[0], "--json", "--threads", 1, stderr=theirs))
-        shown = terminal.read(1 << 16).decode(errors="replace")
-        os.close(theirs)
+    process = start("solve", long_run[0], "--json", "--threads", 1, stderr=theirs)
+    os.close(theirs)
+    shown = ""
+    # A terminal holds little, so it is read meanwhile. Its end is an error on Linux, and no data on macOS.
+    with os.fdopen(ours, "rb", buffering=0) as terminal, contextlib.suppress(OSError):
+        while part := terminal.read(1 << 16):
+            shown += part.decode(errors="replace")
+    ran = finish(process)
     assert ran.json["energy"] == long_run[1].energy
     assert "reading" in shown and "gap" in shown

@@ -81,6 +81,8 @@ def test_a_result_waits_beside_an_open_one(cli, as_on_windows):
     Path("r.h5").write_text("old")
     with open("r.h5"):
         assert cli("solve", "a.h5", "-o", "r.h5").refused("has it open", "r.h5.pivotcut-new")
+        with open("r.h5.pivotcut-new"):
+            assert cli("solve", "a.h5", "-o", "r.h5").refused("r.h5.pivotcut-new2")
     assert Path("r.h5").read_text() == "old" and cli("verify", "a.h5", "r.h5.pivotcut-new").code == 0
     assert cli("solve", "a.h5", "-o", "r.h5").code == 0 and sorted(os.listdir()) == ["a.h5", "r.h5"]
 
@@ -99,7 +101,7 @@ def test_an_open_checkpoint_costs_no_save(cli, as_on_windows):
         ran = cli("resume", "run.h5", *more)
     assert (ran.code, ran.json["pivots"]) == (3, 20) and "has it open" in ran.err
     ran = cli("resume", "run.h5", *more)
-    assert ran.json["pivots"] == 30 and "goes on from run.h5.pivotcut-new" in ran.err
+    assert ran.json["pivots"] == 30 and "run.h5.pivotcut-new is read" in ran.err
     assert sorted(os.listdir()) == ["a.h5", "run.h5"]
 
 
@@ -175,6 +177,19 @@ def test_without_locks_a_killed_writers_files_go_after_a_day(cli, no_locks):
     assert cli("solve", "a.h5", "-o", "r.h5").code == 0 and sorted(os.listdir()) == ["a.h5", "r.h5"]
 
 
+def test_without_locks_an_old_slot_is_taken_over_only_once(no_locks):
+    (slot := Path(".out.00000000.partial")).touch()
+    os.utime(slot, (0, 0))
+    with atomic(Path("out")) as first, atomic(Path("out")):
+        assert "00000000-" in first.name and first.exists()
+
+
+def test_a_writer_that_gets_no_slot_still_writes(monkeypatch):
+    monkeypatch.setattr(locks, "take", lambda path: None)
+    pivotcut.write(ENERGY, "b.h5")
+    assert pivotcut.read("b.h5").node_count == 400
+
+
 def test_without_locks_a_second_run_is_warned_and_not_kept_out(cli, no_locks):
     assert cli("batch", "a.h5", "-o", "t.csv").err == ""
     with sole_writer(Path("t.csv")):
@@ -216,6 +231,9 @@ def test_names_that_differ_in_case_never_overwrite_each_other(cli):
     assert sorted(pivotcut.solve(pivotcut.read(path)).energy for path in Path("out").iterdir()) == [33, MINIMUM]
     ran = cli("solve", "a.h5", "-o", "r.h5", "--checkpoint", "R.h5")
     assert ran.refused("two purposes") if IGNORES_CASE else ran.code == 0
+    with BatchTable(Path("T.csv")):
+        ran = cli("batch", "a.h5", "-o", "t.csv")
+    assert ran.refused("another batch") if IGNORES_CASE else ran.code == 0
 
 
 @pytest.mark.parametrize(

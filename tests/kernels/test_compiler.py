@@ -1,5 +1,6 @@
 """Kernels as stored machine code."""
 
+import math
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ import pytest
 from commands import run
 
 from pivotcut.kernels import collect, scan, spans
-from pivotcut.kernels.compiler import cache, forms, loader, translate
+from pivotcut.kernels.compiler import cache, forms, jit, loader, translate
 from pivotcut.kernels.sources import diffusion
 
 PROGRAM = """
@@ -128,6 +129,21 @@ def test_the_diffusion_compiles_for_other_processors(triple, processor, instruct
     arguments = forms.form_of(VECTOR_KERNELS[diffusion.even_out_far], False)
     module = translate.optimized_module(diffusion.even_out_far, arguments, "far", machine)
     assert re.search(instruction, machine.emit_assembly(module))
+
+
+def test_a_kernel_may_call_the_c_library_of_a_mac_but_not_numbas_runtime():
+    def fill(values) -> None:
+        for place in range(values.size):
+            values[place] = 7  # some versions of LLVM turn this into memset_pattern16
+
+    def scale(values) -> None:
+        values[0] = math.ldexp(values[1] / 2, values[2])
+
+    llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
+    for_a_mac = forms.form_of((np.zeros(3, np.int32),), False), frozenset(), "arm64-apple-darwin21"
+    assert translate.object_code(jit.kernel(fill), *for_a_mac).startswith(b"\nfill_")
+    with pytest.raises(NotImplementedError, match="numba_ldexp"):
+        translate.object_code(jit.kernel(scale), *for_a_mac)
 
 
 def test_the_diffusion_without_avx2_moves_the_same_flows(monkeypatch):

@@ -40,7 +40,8 @@ def test_a_cut_off_archive_keeps_what_came_before_and_says_so(cli, size):
 
 
 @pytest.mark.parametrize("form", ["tar", "zip"])
-def test_no_member_leads_outside_the_target(cli, tmp_path, form):
+def test_no_member_leads_outside_the_target(cli, tmp_path_factory, monkeypatch, form):
+    monkeypatch.chdir(tmp_path := tmp_path_factory.mktemp("t"))  # its name occurs twice in a path, so it is short
     names = ["../a.max", f"{tmp_path}/b.max", "x/../../c.max", "..\\d.max", "link/e.max"]
     Path("set").write_bytes(archive([(name, DIMACS) for name in names], form))
     Path("out").mkdir()
