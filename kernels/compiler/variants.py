@@ -19,7 +19,7 @@ from ..labeling import descent, model, move
 from ..lattice import DEGREES, NARROW_DEGREE, TUNING
 from ..network_size import children_kind
 from ..reading import assemble, parse, planes
-from ..reductions import components, enclosure, flips, parametric, regions, terminals, unions
+from ..reductions import colours, components, enclosure, flips, parametric, regions, terminals, unions
 from ..rounding import CostBounds, Scale
 from ..simplex import basis, export, gap, level, order, restore, thesis, ties, warm
 from ..simplex.counters import TRACED_PIVOT, Counters, Lane
@@ -254,6 +254,8 @@ ROWS: list[tuple[Any, Callable[..., tuple[Any, ...]]]] = [
     (enclosure.add_direction, lambda costs: (costs, I8, enclosure.Resolution(), I64, I64, I64)),
     (enclosure.start_excesses, lambda: (I32, I32, enclosure.Resolution(), I32, I32)),
     (enclosure.add_direction, lambda: (I32, I8, enclosure.Resolution(), I32, I32, I32)),
+    (colours.lower_to_gaussian, lambda: ((F32, F32, F32), F32, F32)),
+    (colours.add_squared_difference, lambda: (F32, F32, F32)),
     (unions.join_ends, lambda: (I64, I64, I64)),
     # Several labels
     (model.weigh_nodes, lambda costs: (costs, I64, I32, I32, F64)),
