@@ -8,6 +8,7 @@ from .formats.host import version as _version
 
 if TYPE_CHECKING:
     from .dropins import gco, maxflow, pygco
+    from .dropins.opencv import grabCut
     from .formats.errors import InfeasibleError, InputError, InputWarning, NotSubmodularError
     from .formats.instances.catalog import read, write
     from .formats.instances.mps import write_mps
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .pipeline.reductions.network_cut import Cut, min_cut
     from .pipeline.reductions.parametric import Sweep, sweep
     from .pipeline.reductions.relaxation import Relaxation, relax
+    from .pipeline.segment.api import segment
     from .pipeline.solver.api import Solver, solve
     from .pipeline.solver.basis import Basis
     from .pipeline.solver.result import Result
@@ -30,7 +32,7 @@ __version__ = _version.VERSION
 __all__ = ["Basis", "Cut", "Energy", "Improvement", "Labeling", "Relaxation", "Result", "Solver", "Stack", "Sweep"]
 __all__ += ["InfeasibleError", "InputError", "InputWarning", "NotSubmodularError", "gco", "maxflow", "pygco"]
 __all__ += ["batch", "expand", "improve", "min_cut", "relax", "solve", "solve_stack", "sweep", "tableau_simplex"]
-__all__ += ["BlockResult", "solve_blocks"]
+__all__ += ["BlockResult", "grabCut", "segment", "solve_blocks"]
 __all__ += ["read", "read_log", "write", "write_mps"]
 
 # Names load on first use, so that `pivotcut --help` does not wait for Numba.
@@ -48,6 +50,8 @@ _HOMES = {
     "pipeline.reductions.improvement": ["Improvement", "improve"],
     "pipeline.reductions.parametric": ["Sweep", "sweep"],
     "pipeline.reductions.relaxation": ["Relaxation", "relax"],
+    "pipeline.segment.api": ["segment"],
+    "dropins.opencv": ["grabCut"],
     "pipeline.solver.result": ["Result"],
     "pipeline.solver.api": ["Solver", "solve"],
     "pipeline.solver.stack": ["Stack", "solve_stack"],

@@ -1,8 +1,6 @@
 """The `segment` command."""
 
 import contextlib
-import math
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,29 +16,48 @@ from .solve import check_outputs, checkpoint_seconds, own_checkpoint
 if TYPE_CHECKING:
     import numpy as np
 
+    from ..formats.model.energy import Energy
     from ..pipeline.jobs.job import Job
-    from ..pipeline.segment.tasks import Request, SegmentTask
+    from ..pipeline.segment.api import Segmentation
+    from ..pipeline.segment.files import Files
     from ..pipeline.solver.settings import RunSettings
 
+IMAGE_HELP = "A photograph, or a scan: NIfTI, NRRD, MetaImage, TIFF, .npy, HDF5 or Zarr."
 SEEDS_HELP = "Red strokes on the object, blue on the background; or labels: 1 on the object, 2 on the background."
+BOX_HELP = "All outside it is background. It may stand in place of seeds, or beside them."
 CLASSES_HELP = "Each value among the seeds is a class, which the mask holds. Takes no --log and no --checkpoint."
 
 
-def _job(name: str, task: "SegmentTask", checkpoint: Path | None, look_alikes: bool) -> tuple["Job", bool]:
-    """Also whether look-alikes count. An unfinished run with them goes on, since they once were the default."""
+def _of_another_release(name: str, work: "Segmentation", checkpoint: Path) -> "Job | None":
+    """Its unfinished run goes on with the costs that it has, and so decides whether look-alikes count."""
     from ..formats.stored.checkpoint import read_summary
+    from ..pipeline.jobs.job import Job
+    from ..pipeline.segment.earlier_runs import counts_look_alikes
+
+    summary = read_summary(checkpoint)
+    if summary.get("status") == "optimal" or summary.get("relax"):
+        return None
+    job = Job.resume(name, checkpoint)
+    look_alikes = counts_look_alikes(job.engine.energy, work)
+    if look_alikes is None:
+        return None
+    option = " as a run with --look-alikes," if look_alikes else ""
+    warn(f"{checkpoint} goes on{option} with the model of the release that began it; remove it for today's")
+    work.settings = work.settings._replace(look_alikes=look_alikes)
+    return job
+
+
+def _job(name: str, energy: "Energy", work: "Segmentation", checkpoint: Path | None) -> "Job":
     from ..pipeline.jobs.job import SUBMODULAR, Job, admitted
 
     if checkpoint and checkpoint.exists():
-        for alike in dict.fromkeys((look_alikes, True)):
-            with contextlib.suppress(InputError):
-                if alike == look_alikes or read_summary(checkpoint).get("status") != "optimal":
-                    job = Job.go_on(name, partial(task.energy, alike), checkpoint, "level", None, SUBMODULAR)
-                    if alike != look_alikes:
-                        warn(f"{checkpoint} goes on as a run with --look-alikes; remove it for the seeded object alone")
-                    return job, alike
+        with contextlib.suppress(InputError):
+            return Job.go_on(name, lambda: energy, checkpoint, "level", None, SUBMODULAR)
+        with contextlib.suppress(InputError):
+            if job := _of_another_release(name, work, checkpoint):
+                return job
         warn(f"{checkpoint} is no checkpoint of this image, these seeds and these options; it will be replaced")
-    return Job.start(name, admitted(task.energy(look_alikes), "level"), "level", None), look_alikes
+    return Job.start(name, admitted(energy, "level"), "level", None)
 
 
 def _cut(job: "Job", settings: "RunSettings") -> "np.ndarray":
@@ -53,31 +70,31 @@ def _cut(job: "Job", settings: "RunSettings") -> "np.ndarray":
     return result.labels
 
 
-def _write(request: "Request", task: "SegmentTask", labels: "np.ndarray", look_alikes: bool) -> None:
+def _write(files: "Files", labels: "np.ndarray") -> None:
     """The mask comes first, and an overlay that cannot be written costs nothing else."""
-    from ..pipeline.segment.model import cell_counts, keep_seeded
-
-    pieces = keep_seeded(labels, None if look_alikes else task.seeds.classes, request.several)
-    written = [request.mask]
+    pieces = files.work.keep_seeded(labels)
+    written = [files.request.mask]
     try:
-        task.write_mask(labels)
+        files.write_mask(labels)
     finally:
         try:
-            task.write_overlay(labels)
-            written.append(request.overlay)
+            files.write_overlay(labels)
+            written.append(files.overlay)
         except InputError as error:
             warn(str(error))
-    counts, values = cell_counts(labels), task.seeds.values.tolist()
-    names = {kind: f"class {value}" for kind, value in enumerate(values)} if request.several else {1: "the object"}
+    seeds = files.work.seeds
+    names = {kind: files.class_name(kind) for kind in range(len(seeds.values))} if seeds.several else {1: "the object"}
     for kind, name in names.items():
-        say(f"{name} covers {task.measure(counts[kind])}, in {pieces[kind]} piece{'s' * int(pieces[kind] != 1)}")
+        size = files.measure(int((labels == kind).sum()))
+        say(f"{name} covers {size}, in {pieces[kind]} piece{'s' * int(pieces[kind] != 1)}")
     say(f"wrote {' and '.join(map(str, written))}")
 
 
 def segment(
-    image: Annotated[Path, typer.Argument(help="A photograph, or a volume: NIfTI, NRRD, MetaImage, TIFF or .npy.")],
-    seeds: Annotated[Path, Option(metavar="IMAGE", help=SEEDS_HELP)],
+    image: Annotated[Path, typer.Argument(help=IMAGE_HELP)],
     output: Annotated[Path, Option("-o", "--output", metavar="MASK", help="The mask: white, or 1, on the object.")],
+    seeds: Annotated[Path | None, Option(metavar="IMAGE", help=SEEDS_HELP)] = None,
+    box: Annotated[tuple[int, int, int, int] | None, Option(metavar="X Y WIDTH HEIGHT", help=BOX_HELP)] = None,
     overlay: Annotated[Path | None, Option(metavar="IMAGE", help="The overlay; by default beside the mask.")] = None,
     smoothness: Annotated[float, Option(min=0, help="The weight of a short outline against fitting colours.")] = 50,
     spacing: Annotated[
@@ -90,29 +107,27 @@ def segment(
     checkpoint: Annotated[Path | None, Option(help="Save the run here; the same command then goes on with it.")] = None,
     checkpoint_every: options.CheckpointEvery = None,
 ) -> None:
-    """Cut an object out of a photograph or a scan, guided by seeds."""
+    """Cut an object out of a photograph or a scan, guided by seeds or a box."""
+    from ..formats.access.archives import split_member
     from ..formats.access.atomic import require_distinct
-    from ..formats.instances.images import require_image_format
-    from ..pipeline.segment import tasks
+    from ..pipeline.segment.files import Files, Request
     from ..pipeline.solver.settings import RunSettings
 
-    of_volume, every = tasks.is_volume(image, seeds), checkpoint_seconds(checkpoint, checkpoint_every)
-    if not math.isfinite(smoothness):
-        raise InputError("--smoothness must be finite")
+    settings = RunSettings(
+        log=log, checkpoint=checkpoint, checkpoint_every=checkpoint_seconds(checkpoint, checkpoint_every)
+    )
+    if not seeds and not box:
+        raise InputError("give --seeds, --box or both")
     if classes and (log or checkpoint):
         raise InputError("--classes makes many cuts, and supports neither --log nor --checkpoint; leave them out")
     check_outputs(image, None, log, checkpoint)
-    require_distinct([image, seeds], [output])
-    overlay = overlay or tasks.default_overlay(output, of_volume)
-    require_distinct([image, seeds], [output, overlay, log, checkpoint])
-    require_image_format(overlay, exact=False)
-    request = tasks.Request(image, seeds, output, overlay, smoothness, spacing, channel, classes)
-    task = tasks.of_volume(request) if of_volume else tasks.of_photograph(request)
-    with naming(image), own_checkpoint(checkpoint):
-        if classes:
-            labels = tasks.by_expansion(task, look_alikes)
-        else:
-            job, look_alikes = _job(str(image), task, checkpoint, look_alikes)
-            labels = _cut(job, RunSettings(log=log, checkpoint=checkpoint, checkpoint_every=every))
-            del job
-    _write(request, task, labels.reshape(task.seeds.classes.shape), look_alikes)
+    inputs = [split_member(path)[0] for path in (image, seeds) if path]
+    require_distinct(inputs, [output, overlay, log, checkpoint])
+    with own_checkpoint(checkpoint):
+        files = Files(Request(image, seeds, box, output, overlay, smoothness, spacing, channel, classes, look_alikes))
+        require_distinct(inputs, [output, files.overlay, log, checkpoint])
+        for line in files.understood():
+            say(line)
+        with naming(image):
+            labels = files.work.labels(lambda energy: _cut(_job(str(image), energy, files.work, checkpoint), settings))
+    _write(files, labels)

@@ -12,19 +12,19 @@ from PIL import Image, ImageDraw
 from skimage import data
 
 import pivotcut
-from pivotcut.formats.instances.images import read_image
+from pivotcut.formats.instances.volumes.seed_files import INKS
 from pivotcut.pipeline import pictures
 from pivotcut.pipeline.core.edges import EdgeMap
-from pivotcut.pipeline.segment import model, overlays, photographs
+from pivotcut.pipeline.segment import overlays
 
 EXAMPLES, PICTURES = Path(__file__).parent.parent / "examples", Path(__file__).parent.parent / "docs" / "pictures"
 STROKES = {
-    photographs.OBJECT_COLOR: [
+    INKS["red"]: [
         [(185, 110), (230, 45), (330, 50), (390, 110), (290, 140), (215, 265), (300, 250), (365, 285), (440, 240)],
         [(150, 130), (105, 210), (150, 310), (270, 365), (400, 335), (460, 230), (425, 140)],
         [(410, 78), (403, 125)],
     ],
-    photographs.BACKGROUND_COLOR: [
+    INKS["blue"]: [
         [(20, 20), (130, 60), (50, 180), (65, 300), (120, 365), (190, 385), (250, 397), (330, 397), (400, 372)],
         [(200, 8), (400, 20), (470, 120), (510, 250), (440, 380), (580, 380), (580, 30)],
     ],
@@ -43,16 +43,15 @@ def camera_files() -> None:
 
 def coffee_files() -> None:
     Image.fromarray(data.coffee()).save(EXAMPLES / "coffee.jpg", quality=90)
-    photo = read_image(EXAMPLES / "coffee.jpg")
+    photo = np.asarray(Image.open(EXAMPLES / "coffee.jpg"))
     scribbles = Image.new("RGBA", photo.shape[1::-1])
     for color, lines in STROKES.items():
         for line in lines:
             ImageDraw.Draw(scribbles).line(line, color, width=6, joint="curve")
     scribbles.save(EXAMPLES / "coffee-scribbles.png", optimize=True)
-    seeds = photographs.seeds_from(np.asarray(scribbles), photo).classes
-    mask = pivotcut.solve(photographs.energy(photo, seeds, 50, False)).labels
-    model.keep_seeded(mask[None], seeds, False)
-    marked = np.asarray(Image.alpha_composite(Image.fromarray(photo), scribbles))[..., :3]
+    strokes = np.asarray(scribbles)
+    mask = pivotcut.segment(photo, np.select([strokes[..., 0] > 0, strokes[..., 2] > 0], [1, 2]))
+    marked = np.asarray(Image.alpha_composite(Image.fromarray(photo).convert("RGBA"), scribbles))[..., :3]
     Image.fromarray(np.hstack((marked, overlays.on_photograph(photo, mask, 0 * mask, False)))).save(
         PICTURES / "segment.jpg", quality=85
     )

@@ -11,7 +11,6 @@ import pivotcut
 from pivotcut import Energy, Solver, expand, improve, maxflow, min_cut, read, relax, solve, solve_stack, sweep, write
 from pivotcut.kernels.compiler import loader
 from pivotcut.pipeline.jobs.job import Job, compacted
-from pivotcut.pipeline.segment.model import keep_seeded, seeded_costs
 from pivotcut.pipeline.solver.settings import RunSettings
 
 TEXTS = (
@@ -130,9 +129,12 @@ def drop_in(kind, unit):
 
 
 def regions():
-    seeds, bins = np.arange(12, dtype=np.uint8).reshape(2, 2, 3) % 3, np.zeros((2, 2, 3), int)
-    seeded_costs(bins, np.zeros((2, 1)), seeds, (1, 1, 1), 1, 1)
-    keep_seeded(seeds // 2, seeds, False)
+    photo, seeds = np.arange(60, dtype=np.uint8).reshape(4, 5, 3), np.arange(20).reshape(4, 5) % 4
+    for image in (photo, photo[..., 0]):
+        pivotcut.segment(image, seeds % 3)
+        pivotcut.segment(image, seeds, classes=True)
+        pivotcut.segment(image, box=(1, 1, 3, 2))
+    pivotcut.grabCut(photo, None, (1, 1, 3, 2), None, None, 2, 0)
 
 
 def blocks(folder):

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ MAX_LINE_BYTES = 1 << 20
 MAX_NESTING = 4  # archives and compressions inside one another
 UNLIMITED = 1 << 62
 _ALWAYS_FITS = 1 << 26
+_SEGMENT_BYTES = 20  # for a cell, beside the network: its level, seed, costs and weights
 SYSTEM = Path("/")
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "file", "shmem"),
@@ -149,3 +151,12 @@ def check_size(nodes: int, edges: int) -> None:
                 f"{count:,} {name} are too many: the limit is {limit:,}, and a solve would need about "
                 f"{format_bytes(solve_memory(nodes, edges))} of memory"
             )
+
+
+def require_room_to_segment(shape: tuple[int, ...], file_bytes: int) -> None:
+    """From an image's shape without its channels, and the bytes that are yet to be read."""
+    cells = math.prod(shape)
+    axes = sum(side > 1 for side in shape)
+    check_size(cells, sum(cells - cells // side for side in shape if side))
+    needed = solve_memory(cells, axes * cells, degree=max(4, 2 * axes)) + _SEGMENT_BYTES * cells
+    require_memory(max(needed, 2 * file_bytes), "an image of {:,} cells", cells)

@@ -46,7 +46,7 @@ def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     return view
 
 
-def _as_array(values: ArrayLike, name: str) -> np.ndarray:
+def as_array(values: ArrayLike, name: str) -> np.ndarray:
     if type(values) is np.ndarray:
         return values
     if isinstance(values, np.ndarray) and np.ma.is_masked(values):  # asking sooner would import numpy.ma
@@ -77,7 +77,7 @@ def as_costs(values: ArrayLike, name: str) -> np.ndarray:
         return values
     if type(values) is float or (type(values) is int and abs(values) <= INT64_MAX):
         return np.array(values)
-    array = _as_array(values, name)
+    array = as_array(values, name)
     if array.size == 0 and not isinstance(values, np.ndarray):
         return array.astype(np.int32)
     listed_floats = array.dtype.kind == "f" and isinstance(values, list | tuple)
@@ -118,7 +118,7 @@ def unify(arrays: Sequence[np.ndarray], floats: bool, name: str) -> list[np.ndar
 
 
 def as_ids(values: ArrayLike, name: str) -> np.ndarray:
-    array = _as_array(values, name)
+    array = as_array(values, name)
     if array.size == 0:
         return array.astype(np.int32)
     if array.dtype.kind not in "iu":

@@ -74,7 +74,7 @@ def test_itk_takes_names_in_any_script(cli, monkeypatch, suffix):
     Path("plain").rename("José 猫")
     monkeypatch.setattr(tempfile, "tempdir", str(Path("é").absolute()))
     segment(cli, f"José 猫/a.{suffix}", f"José 猫/b.{suffix}", f"José 猫/masqué.{suffix}")
-    assert np.array_equal(read_volume(Path(f"José 猫/masqué.{suffix}")).voxels, BALL)
+    assert np.array_equal(read_volume(Path(f"José 猫/masqué.{suffix}")).voxels[..., 0], BALL)
 
 
 @pytest.mark.parametrize("shape", [(30, 30, 30), (12, 30, 34)])

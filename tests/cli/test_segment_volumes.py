@@ -87,7 +87,7 @@ def test_bad_seeds_are_named(cli):
         assert cli("segment", scan, "--seeds", nifti("seeds.nii", voxels, affine), "-o", "a.nii").refused(
             "seeds.nii", words
         )
-    assert cli("segment", scan, "--seeds", "seeds.nii", "-o", "mask.png").refused(".nii.gz")
+    assert cli("segment", scan, "--seeds", nifti("seeds.nii", SEEDS), "-o", "mask.png").refused(".nii.gz")
     with open("cut.nii", "wb") as file, open(scan, "rb") as whole:
         file.write(whole.read(999))
     assert cli("segment", "cut.nii", "--seeds", "seeds.nii", "-o", "a.nii").refused("cannot be read as NIfTI")

@@ -6,16 +6,17 @@ import locale
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import SimpleITK
 
+from ...access.archives import open_input
 from ...access.atomic import atomic, writing
 from ...errors import InputError
-from .geometry import LPS, MILLIMETRES, Volume, in_space, require_room, three_sizes, unit_named, usable
+from .geometry import LPS, MILLIMETRES, Volume, require_room, three_sizes, unit_named, usable, with_channels_last
 
 
 @contextlib.contextmanager
@@ -47,54 +48,76 @@ def _name(path: Path) -> str:
     return str(path)
 
 
-def _segments(header: dict[str, str]) -> list[str]:
-    """The prefixes of 3D Slicer's keys."""
-    return list(itertools.takewhile(lambda key: f"{key}ID" in header, (f"Segment{n}_" for n in itertools.count())))
+def _segments(header: dict[str, str]) -> list[dict[str, str]]:
+    """The fields of each of 3D Slicer's segments."""
+    prefixes = itertools.takewhile(lambda key: f"{key}ID" in header, (f"Segment{n}_" for n in itertools.count()))
+    return [{key.removeprefix(each): header[key] for key in header if key.startswith(each)} for each in prefixes]
 
 
-def _flattened(layers: np.ndarray, header: dict[str, str]) -> np.ndarray:
+def _flattened(layers: np.ndarray, segments: list[dict[str, str]]) -> np.ndarray:
     """Slicer puts segments that may overlap on layers, whose values repeat. They are numbered from 1 instead."""
     flat = np.zeros(layers.shape[:-1], np.uint16)
-    for number, key in enumerate(_segments(header), 1):
-        inside = layers[..., int(header.get(f"{key}Layer", number - 1))] == int(header.get(f"{key}LabelValue", 1))
+    for number, fields in enumerate(segments, 1):
+        inside = layers[..., int(fields.get("Layer", number - 1))] == int(fields.get("LabelValue", 1))
         if flat[inside].any():
-            raise InputError(f"the segment {header.get(f'{key}Name')} overlaps another; give each voxel one seed")
-        flat[inside], header[f"{key}LabelValue"] = number, str(number)
+            raise InputError(f"the segment {fields.get('Name')} overlaps another; give each voxel one seed")
+        flat[inside] = number
+        fields["LabelValue"] = str(number)
     return flat
 
 
+def _nrrd_fields(path: Path) -> dict[str, str]:
+    """ITK does not tell of a header's units, or whether it has a place."""
+    with open_input(path) as file:
+        lines = [line.decode(errors="replace") for line in itertools.takewhile(bytes.strip, file)]
+    return {name.lower(): text.strip() for name, _, text in (line.partition(": ") for line in lines)}
+
+
 def read(path: Path, channel: int | None, scaled: bool) -> Volume:
+    is_nrrd = path.suffix.lower() in (".nrrd", ".nhdr")
     reader: Any = SimpleITK.ImageFileReader()
     reader.SetFileName(_name(path))
-    reader.SetImageIO("NrrdImageIO" if path.suffix.lower() == ".nrrd" else "MetaImageIO")
+    reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
     with _errors_as(ValueError), _names_in_utf8():
         reader.ReadImageInformation()
-        require_room((*reader.GetSize(), reader.GetNumberOfComponents()), np.float32)
+        axes = reader.GetDimension()
+        require_room((*reader.GetSize(), reader.GetNumberOfComponents()), range(min(axes, 3), axes + 1), np.float32)
         image = reader.Execute()
-    voxels, axes = SimpleITK.GetArrayFromImage(image), image.GetDimension()
-    header = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
-    if voxels.ndim > axes and _segments(header):
-        voxels = _flattened(voxels, header)
+    voxels = SimpleITK.GetArrayFromImage(image)
+    segments = _segments({key: image.GetMetaData(key) for key in image.GetMetaDataKeys()})
+    if voxels.ndim > axes and segments:
+        voxels = _flattened(voxels, segments)
     others = dict.fromkeys(range(axes - 3), "time") | dict.fromkeys(range(axes, voxels.ndim), "channel")
-    space = in_space(voxels, others, channel)
+    space, channels = with_channels_last(voxels, others, channel)
+    is_rgb = axes <= 3 and voxels.dtype == np.uint8 and space.shape[-1] in (3, 4)
+
+    fields = _nrrd_fields(path) if is_nrrd else {}
+    units = fields.get("space units") or fields.get("units", "")
+    unit = next(filter(None, map(unit_named, units.replace('"', " ").split())), "mm")
     kept = min(axes, 3)
     affine = np.eye(4)
-    unit = unit_named((header.get("NRRD_space units", "").replace('"', " ").split() or ["mm"])[0]) or "mm"
     affine[:kept, :kept] = (np.reshape(image.GetDirection(), (axes, axes)) * image.GetSpacing())[:kept, :kept]
     affine[:kept, 3] = image.GetOrigin()[:kept]
     affine[:3] *= MILLIMETRES[unit]
-    sizes = three_sizes(image.GetSpacing()[:kept][::-1])
-    return Volume(space, "itk", space.shape, sizes, unit, usable([LPS @ affine]), header)
+    has_place = not is_nrrd or bool(fields.keys() & {"space directions", "space origin"})
+    return Volume(
+        space,
+        "itk",
+        space.shape[:-1],
+        channels._replace(are_colours=is_rgb),
+        three_sizes(image.GetSpacing()[:kept][::-1]),
+        unit if has_place or "spacings" in fields else None,
+        usable([LPS @ affine]) if has_place else (),
+        segments={int(each.get("LabelValue", 1)): each for each in segments},
+    )
 
 
-def _describe_segments(image: Any, mask: np.ndarray, known: dict[str, str]) -> None:
+def _describe_segments(image: Any, mask: np.ndarray, known: Mapping[int, Mapping[str, str]]) -> None:
     """With the names and colours that the seeds had."""
-    by_value = {known.get(f"{key}LabelValue"): key for key in _segments(known)}
     extent = " ".join(f"0 {side - 1}" for side in mask.shape[::-1])
-    for number, value in enumerate(map(str, np.unique(mask[mask > 0]))):
-        fields = {"ID": f"Segment_{value}", "Name": f"Segment_{value}", "Color": "1 0.86 0"}
-        fields = {name: known.get(f"{by_value.get(value)}{name}", text) for name, text in fields.items()}
-        for name, text in (fields | {"LabelValue": value, "Layer": "0", "Extent": extent}).items():
+    for number, value in enumerate(np.unique(mask[mask > 0]).tolist()):
+        fields = {"ID": f"Segment_{value}", "Name": f"Segment_{value}", "Color": "1 0.86 0", **known.get(value, {})}
+        for name, text in (fields | {"LabelValue": str(value), "Layer": "0", "Extent": extent}).items():
             image.SetMetaData(f"Segment{number}_{name}", text)
     image.SetMetaData("Segmentation_MasterRepresentation", "Binary labelmap")
 
@@ -109,7 +132,7 @@ def write(path: Path, mask: np.ndarray, like: Volume) -> None:
         image.SetDirection((affine[:, :3] / sizes).ravel().tolist())
         image.SetOrigin(affine[:, 3].tolist())
     if path.name.lower().endswith(".seg.nrrd"):
-        _describe_segments(image, mask, like.header if like.form == "itk" else {})
+        _describe_segments(image, mask, like.segments)
     with writing(path), tempfile.TemporaryDirectory() as folder:  # ITK goes by the suffix, and a .mhd is two files
         made = Path(folder, path.name).with_suffix(path.suffix.lower())
         with _errors_as(OSError), _names_in_utf8():

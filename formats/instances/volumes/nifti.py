@@ -10,7 +10,7 @@ import numpy as np
 
 from ...access.archives import open_input
 from ...access.atomic import atomic
-from .geometry import MILLIMETRES, Volume, in_space, require_room, three_sizes, unit_named, usable
+from .geometry import MILLIMETRES, Volume, require_room, three_sizes, unit_named, usable, with_channels_last
 
 _UNIT_NAMES = {"m": "meter", "mm": "mm", "µm": "micron"}
 
@@ -32,15 +32,17 @@ def read(path: Path, channel: int | None, scaled: bool) -> Volume:
         source.seek(0)
         kind = nibabel.Nifti2Image if second else nibabel.Nifti1Image
         image: Any = kind.from_file_map(kind.make_file_map({"image": source}), mmap=False)
-        require_room(image.shape, image.get_data_dtype())
+        others = {axis: "time" if axis == 3 else "channel" for axis in range(3, len(image.shape))}
+        require_room(image.shape, others, image.get_data_dtype())
         voxels = np.asarray(image.dataobj) if scaled else image.dataobj.get_unscaled()
         while source.read(1 << 20):  # gzip's checksum comes last
             pass
-    header, others = image.header, {axis: "time" if axis == 3 else "channel" for axis in range(3, voxels.ndim)}
-    space, unit = in_space(voxels, others, channel), unit_named(header.get_xyzt_units()[0])
-    sizes = three_sizes(header.get_zooms()[: space.ndim][::-1])
-    shape = voxels.shape if space.size == voxels.size else space.shape
-    return Volume(space.T, "nifti", shape, sizes, unit, _affines(header, unit), header)
+    header = image.header
+    space, channels = with_channels_last(voxels, others, channel)
+    unit = unit_named(header.get_xyzt_units()[0])
+    sizes = three_sizes(header.get_zooms()[: space.ndim - 1][::-1])
+    shape = voxels.shape if space[..., 0].size == voxels.size else space.shape[:-1]
+    return Volume(np.moveaxis(space.T, 0, -1), "nifti", shape, channels, sizes, unit, _affines(header, unit), header)
 
 
 def _image(mask: np.ndarray, like: Volume) -> Any:
