@@ -30,6 +30,7 @@ nav:
       - docs/sweeps-and-graphs.md
       - docs/pymaxflow.md
       - docs/gco.md
+      - docs/opencv.md
       - docs/long-runs.md
       - docs/batches.md
       - docs/systems.md
