@@ -29,17 +29,17 @@ CLASSES_HELP = "Each value among the seeds is a class, which the mask holds. Tak
 
 
 def _of_another_release(name: str, work: "Segmentation", checkpoint: Path) -> "Job | None":
-    """Its unfinished run goes on with the costs that it has, and so decides whether look-alikes count."""
+    """Its unfinished run goes on with the costs that it has. Look-alikes need no option: they once were the default."""
     from ..formats.stored.checkpoint import read_summary
     from ..pipeline.jobs.job import Job
-    from ..pipeline.segment.earlier_runs import counts_look_alikes
+    from ..pipeline.segment.earlier_runs import look_alikes_of_same_work
 
     summary = read_summary(checkpoint)
     if summary.get("status") == "optimal" or summary.get("relax"):
         return None
     job = Job.resume(name, checkpoint)
-    look_alikes = counts_look_alikes(job.engine.energy, work)
-    if look_alikes is None:
+    look_alikes = look_alikes_of_same_work(job.engine.energy, work)
+    if look_alikes is None or (work.settings.look_alikes and not look_alikes):
         return None
     option = " as a run with --look-alikes," if look_alikes else ""
     warn(f"{checkpoint} goes on{option} with the model of the release that began it; remove it for today's")
@@ -83,6 +83,8 @@ def _write(files: "Files", labels: "np.ndarray") -> None:
         except InputError as error:
             warn(str(error))
     seeds = files.work.seeds
+    if not seeds.several and not labels.any():
+        warn("nothing in the box stands out from what is around it, so the mask is empty; add seeds on the object")
     names = {kind: files.class_name(kind) for kind in range(len(seeds.values))} if seeds.several else {1: "the object"}
     for kind, name in names.items():
         size = files.measure(int((labels == kind).sum()))

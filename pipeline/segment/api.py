@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,9 @@ class Segmentation:
         self.seeds = seeds
         self.settings = settings
         is_grey = all(np.array_equal(voxels[..., 0], voxels[..., other]) for other in range(1, voxels.shape[-1])[:2])
-        self.levels = as_levels(voxels[..., : 1 if is_grey else 3], seeds.marks)
         self.has_object_seeds = seeds.several or bool((seeds.marks == OBJECT).any())
+        focus = None if self.has_object_seeds else seeds.marks != BACKGROUND
+        self.levels = as_levels(voxels[..., : 1 if is_grey else 3], seeds.marks, focus)
 
     def colours(self) -> np.ndarray:
         """Three channels from 0 to 255, also of a grey image."""
@@ -94,16 +95,18 @@ def _space_of(image: np.ndarray, seeds: np.ndarray | None, box: Any, spacing: An
     """The image's shape, less any axis of channels. Seeds, a spacing or a box in 3D tell which axes are space."""
     if seeds is not None:
         axes = seeds.ndim
-    elif spacing is not None:
+    elif spacing is not None and np.size(spacing) in (2, 3):
         axes = np.size(spacing)
     else:
-        is_picture = image.ndim == 3 and image.shape[-1] in (1, 3, 4) and np.size(box) != 6
+        is_picture = image.ndim == 3 and image.shape[-1] in (1, 3, 4) and not (isinstance(box, Sized) and len(box) == 6)
         axes = 2 if is_picture else min(image.ndim, 3)
     shape, channels = image.shape[:axes], image.shape[axes:]
     if seeds is not None and seeds.shape != shape:
         raise InputError(f"the seeds have the shape {seeds.shape} and the image has {image.shape}; give a label a cell")
     if len(shape) != axes or axes not in (2, 3) or channels not in ((), (1,), (3,), (4,)):
-        raise InputError(f"the image has the shape {image.shape}; give 2 or 3 axes, and any 3 colours on a last one")
+        raise InputError(
+            f"the image has the shape {image.shape}; give 2 or 3 axes of space, and for 3 colours a last axis"
+        )
     if spacing is not None and np.shape(spacing) != (axes,):
         raise InputError(f"the spacing is {spacing}; give a size for each of the image's {axes} axes")
     return shape

@@ -13,7 +13,7 @@ from .model import LEAST_WEIGHT, UNITS
 
 BALANCE = model.Balance(edge=0.5, place=8, sure=6)
 REFITS = 2  # how often the mixtures are fitted again to a cut, before the last one
-STRANGE = 17  # the most that looks can cost: any colour may occur in a class, as if 5% of it were of all colours alike
+MAX_LOOKS = 17  # the cost of a colour that a class has not shown: that of a 5% share, spread evenly over all colours
 
 
 def planes_of(voxels: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ def _costs(
     mixtures: list[Mixture], colours: np.ndarray, seeds: np.ndarray, settings: model.Settings, hard: int
 ) -> np.ndarray:
     looks = np.stack([mixture.costs(colours) for mixture in mixtures]).reshape(-1, *seeds.shape)
-    np.minimum(looks, STRANGE, out=looks)
+    np.minimum(looks, MAX_LOOKS, out=looks)
     balance = None if settings.look_alikes else BALANCE
     return model.seeded_costs(lambda part: looks[:, part], seeds, settings.spacing, balance, hard)
 

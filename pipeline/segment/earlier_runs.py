@@ -26,8 +26,8 @@ def _has_weights(stored: Planes, edges: Planes, scale: int, tolerance: float) ->
     return apart <= tolerance * edges.forward.sum(dtype=float)
 
 
-def counts_look_alikes(stored: Energy, work: Segmentation) -> bool | None:
-    """Whether the stored run takes in look-alikes; None if it is of another image, or other seeds or options."""
+def look_alikes_of_same_work(stored: Energy, work: Segmentation) -> bool | None:
+    """None if the stored run is of another image, or other seeds or options. Otherwise, whether it has look-alikes."""
     marks, settings = work.seeds.marks, work.settings
     if not stored.planes or stored.node_count != marks.size:
         return None
@@ -39,10 +39,10 @@ def counts_look_alikes(stored: Energy, work: Segmentation) -> bool | None:
         return bool(np.minimum(stored.cost0, stored.cost1).any()) if is_same else None
     if work.levels.shape[-1] != 1:
         return None
-    look_alikes = bool(stored.cost0.any())  # the other scans' runs, and all of today, have only a surplus
+    look_alikes = bool(stored.cost0.any())  # no other run on a scan gave the background a cost
     levels = work.levels[..., 0] if look_alikes else sharpened(work.levels[..., 0], marks, settings.spacing)
     edges, hard = grey.weighed_edges(levels, settings._replace(look_alikes=look_alikes))
     seeded = np.select([surplus == hard, surplus == -hard], [BACKGROUND, OBJECT])
     known = slice(None) if hard > MAX_FREE_COST else marks > 0  # or a free cell may cost as much as a seed
     is_same = np.array_equal(seeded[known], marks[known])
-    return look_alikes if is_same and _has_weights(stored.planes, edges, 1, TOLERANCE * look_alikes) else None
+    return look_alikes if is_same and _has_weights(stored.planes, edges, 1, TOLERANCE if look_alikes else 0) else None

@@ -50,7 +50,7 @@ class Files:
         self.request = request
         image, drawn = _read(request)
         self.has_strokes = bool(drawn and drawn.has_strokes)
-        way = -1 if image.form == "nifti" else 1  # of the axes in the library's arrays
+        way = -1 if image.form == "nifti" else 1  # nibabel's axes, and so the user's, are the reverse of ours
         with naming(request.seeds or request.image):
             aligned = drawn and line_up(drawn.volume, image)
             axes = slice(1, None) if len(image.shape) == 2 and way == 1 else slice(None, None, way)
@@ -109,7 +109,7 @@ class Files:
     def understood(self) -> list[str]:
         """What the files were taken to mean."""
         seeds, request = self.work.seeds, self.request
-        sides = seeds.marks.shape[len(seeds.marks) == 1 :]
+        sides = seeds.marks.shape[1:] if len(seeds.marks) == 1 else seeds.marks.shape
         kind = "grey" if self.work.levels.shape[-1] == 1 else "colour"
         lines = [f"a {kind} image of {' × '.join(map(str, sides[::-1]))} {'voxels' if len(sides) == 3 else 'pixels'}"]
         if len(sides) == 3 and not request.spacing and self.image.spacing == CUBES and not self.image.unit:
@@ -122,8 +122,9 @@ class Files:
                 )
             return lines
         sources = [self._source_of(2)] * bool(request.seeds) + ["all outside the box"] * bool(request.box)
-        lines.append(f"{counts[1]} object seeds, from {self._source_of(1)}" if counts[1] else "no object seeds")
-        return [*lines, f"{counts[0]} background seeds, from {' and '.join(sources)}"]
+        background, own = counts
+        lines.append(f"{own} object seeds, from {self._source_of(1)}" if own else "no object seeds")
+        return [*lines, f"{background} background seeds, from {' and '.join(sources)}"]
 
     def measure(self, count: int) -> str:
         """A single slice has an area. An affine knows of a tilt, which the spacing does not."""

@@ -68,10 +68,17 @@ def _scaled(values: np.ndarray, scale: Scale, top: int) -> np.ndarray:
     return np.nan_to_num(levels, copy=False, nan=0)
 
 
-def as_levels(voxels: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Voxels with their channels last. One channel becomes uint16 levels, and three become float32 from 0 to 255."""
+def as_levels(voxels: np.ndarray, seeds: np.ndarray, focus: np.ndarray | None = None) -> np.ndarray:
+    """Voxels with their channels last. One channel becomes uint16 levels, and three become float32 from 0 to 255.
+
+    Values far from all those of the cells in `focus` are clipped, so that air beside a box costs it no contrast.
+    """
     is_grey = voxels.shape[-1] == 1
     scale = _scale_of(voxels, [voxels[seeds == kind + 1] for kind in range(seeds.max())])
+    if focus is not None:
+        low, high = _scale_of(voxels[focus], []).shown
+        margin = (high - low) / 2 or np.inf
+        scale = scale._replace(shown=(max(scale.shown[0], low - margin), min(scale.shown[1], high + margin)))
     levels = np.empty(voxels.shape, np.uint16 if is_grey else np.float32)
 
     def fill(part: slice) -> None:

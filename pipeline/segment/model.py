@@ -19,6 +19,7 @@ from ...kernels.overflow import INT32_MAX
 from ...kernels.reductions import regions
 from ..labeling.expand import expand
 from ..solver.api import Solver
+from .seeds import OBJECT
 from .sharpen import with_neighbors
 
 UNITS = 64  # in a cost of 1, which is that of a share of 1/e
@@ -154,11 +155,11 @@ class Cuts:
 
 
 def keep_seeded(labels: np.ndarray, seeds: np.ndarray | None, several: bool) -> np.ndarray:
-    """Take away, in place, each piece that holds no seed, unless there are none. Returns each class's pieces.
+    """Take away, in place, each piece that holds no seed; with no `seeds`, keep all. Returns each class's pieces.
 
     Of several classes, the nearest piece takes its place. Of two, only the object's pieces count.
     """
-    starts = labels if seeds is None else seeds if several else (seeds == 2).view(np.uint8)
+    starts = labels if seeds is None else seeds if several else (seeds == OBJECT).view(np.uint8)
     starts = np.ones_like(labels) if several and seeds is None else starts
     reached = np.zeros_like(labels)
     queue = np.empty(labels.size, np.int32)

@@ -62,7 +62,8 @@ def three_views(levels: np.ndarray, labels: np.ndarray, seeds: np.ndarray, scan:
         volumes = [np.flip(each.T, tuple(np.flatnonzero(signs > 0))).transpose(order).T for each in volumes]
         spacing = spacing[::-1][order][::-1]
     shape = volumes[0].shape
-    places = np.unravel_index(np.flatnonzero((volumes[2] > 0) & (volumes[2] != background + 1)), shape)
+    is_seed = (volumes[2] > 0) & (volumes[2] != background + 1)
+    places = np.nonzero(is_seed if is_seed.any() else volumes[1])  # a box may stand in place of seeds
     kinds, extents = volumes[2][places], spacing * shape
     scale = max(VIEW_PIXELS, *shape) / extents.max()
     picks = [

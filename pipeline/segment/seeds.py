@@ -1,7 +1,7 @@
 """Seeds as the models take them, from an array of labels and a box."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...formats.errors import InputError, warn
 
 MAX_CLASSES = 254
 NEARLY_ALL = 0.9  # of the cells
-BACKGROUND, OBJECT = 1, 2  # the marks of two classes
+BACKGROUND, OBJECT = 1, 2  # the marks of classes 0 and 1. The user's labels for them are the other way round.
 
 
 class Seeds(NamedTuple):
@@ -36,7 +36,9 @@ def _whole_values(labels: np.ndarray, values: np.ndarray, several: bool, axes: s
 
 def outside_of(box: Sequence[int], shape: tuple[int, ...]) -> np.ndarray:
     """A box has its corner and then its size, the last axis first. Four numbers reach through all slices."""
-    is_whole = np.ndim(box) == 1 and all(isinstance(number, numbers.Real) and number % 1 == 0 for number in box)
+    is_whole = isinstance(box, Collection) and all(
+        isinstance(number, numbers.Real) and number % 1 == 0 for number in box
+    )
     if not is_whole or len(box) not in (4, 6):
         raise InputError(f"the box is {box!r}; give whole numbers (x, y, width, height), or in 3D also z and depth")
     corner, size = np.array(box, int).reshape(2, -1)[:, ::-1]

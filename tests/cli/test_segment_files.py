@@ -132,6 +132,30 @@ def test_strokes_on_a_lossy_copy(segment, quality):
     assert np.array_equal(mask, DISC) and "warning" not in told
 
 
+@pytest.mark.parametrize("ground", [15, 240])
+def test_red_strokes_on_a_red_object(segment, ground):
+    photo = np.where(DISC[..., None], (230, 20, 20), ground).astype(np.uint8)
+    clear, white = np.zeros((60, 80, 4), np.uint8), np.full_like(photo, 255)
+    for strokes in (painted(clear, (*RED, 255), (*BLUE, 255)), painted(white, RED, BLUE), painted(photo, RED, BLUE)):
+        mask, told = segment(saved("a.png", photo), saved("b.png", strokes))
+        assert np.array_equal(mask, DISC) and "64 object seeds" in told and "warning" not in told
+
+
+def test_strokes_on_a_shallow_copy_of_a_deep_image(segment):
+    photo = PHOTO.copy()
+    photo[20:44, 55:72] = 235, 15, 20
+    strokes = saved("b.png", painted(photo, RED, BLUE))
+    assert np.array_equal(segment(saved("a.tif", 4 * photo.astype(np.uint16)), strokes)[0], DISC)
+    assert "warning" in segment(saved("a.png", photo), strokes, "--channel", 0)[1]
+
+
+def test_a_box_finds_a_faint_disc_beside_air_or_says_that_it_found_nothing(segment):
+    faint = np.where(DISC, 1070, 1100) + np.random.default_rng(0).normal(0, 10, DISC.shape)
+    faint[:, 72:] = 0
+    assert np.mean(segment(saved("a.npy", faint), None, "--box", 10, 10, 40, 40)[0] != DISC) < 0.01
+    assert "the mask is empty" in segment("a.npy", None, "--box", 50, 10, 15, 30)[1]
+
+
 def test_a_palette_is_read_only_where_it_has_one_meaning(cli, segment):
     black, white, light_blue, photo = (0, 0, 0), (255, 255, 255), (100, 150, 255), saved("a.png", PHOTO)
     swapped, mostly_background = (
@@ -145,6 +169,7 @@ def test_a_palette_is_read_only_where_it_has_one_meaning(cli, segment):
         ("b.gif", np.choose(LABELS, [2, 0, 1]), (RED, BLUE, white)),
         ("b.gif", np.choose(LABELS, [1, 2, 0]), (BLUE, white, RED)),
         ("b.tif", LABELS, (black, RED, BLUE)),
+        ("b.png", LABELS, (black, (0, 255, 0), RED)),
     ):
         assert np.array_equal(segment(photo, with_palette(name, indices.astype(np.uint8), *colours))[0], DISC), colours
     Path("mask.npy").unlink()
@@ -152,12 +177,13 @@ def test_a_palette_is_read_only_where_it_has_one_meaning(cli, segment):
         assert refused(cli, photo, with_palette(name, indices.astype(np.uint8), *colours), name, "two ways")
 
 
-def test_strokes_of_an_unknown_colour_get_a_warning(segment):
+@pytest.mark.parametrize("ink", [(255, 150, 0), (255, 174, 201), (0, 0, 0)])
+def test_strokes_of_an_unknown_colour_get_a_warning(segment, ink):
     labels = LABELS.copy()
     labels[20:40, 60:64] = 3
-    strokes = saved("b.png", painted(0 * PHOTO, RED, BLUE, (255, 150, 0), labels=labels))
+    strokes = saved("b.png", painted(np.full_like(PHOTO, 255), RED, BLUE, ink, labels=labels))
     for options in ((), ("--classes",)):
-        assert "(255, 150, 0) were left out" in segment(saved("a.png", PHOTO), strokes, *options)[1]
+        assert f"{ink} were left out" in segment(saved("a.png", PHOTO), strokes, *options)[1]
 
 
 @pytest.mark.parametrize(
@@ -179,6 +205,10 @@ def test_labels_however_they_are_saved(segment, name, pixels):
     assert np.array_equal(mask, DISC) and "64 object seeds, from the label 1" in told and "warning" not in told
 
 
+def test_labels_in_a_tiff_that_shows_0_as_white(segment):
+    assert np.array_equal(segment(saved("a.png", PHOTO), saved("b.tif", LABELS, photometric="miniswhite"))[0], DISC)
+
+
 def test_seeds_nearly_everywhere_get_a_warning(segment):
     told = segment(saved("a.png", PHOTO), saved("b.png", np.where(LABELS, LABELS, 4)), "--classes")[1]
     assert "the value 4 marks 91%" in told
@@ -190,6 +220,7 @@ def test_a_box_in_place_of_seeds_or_beside_them(cli, segment):
     assert np.array_equal(mask, DISC) and "3200 background seeds, from all outside the box" in told
     assert np.array_equal(segment(photo, saved("b.png", painted(0 * PHOTO, RED)), *box)[0], DISC)
     assert np.array_equal(segment(saved("a.npy", SCAN), None, "--box", 14, 5, 15, 15)[0], BALL)
+    assert (np.asarray(Image.open("mask-overlay.png")) == (255, 220, 0)).all(axis=-1).any()
     for options, words in (
         ((), "--box or both"),
         (("--box", 0, 0, 80, 60), "no background"),
@@ -228,6 +259,7 @@ def test_a_last_axis_of_three_is_what_the_seeds_make_it(segment):
     thin = [np.moveaxis(each[4:7], 0, -1) for each in (SCAN, SEEDS, BALL)]
     mask, told = segment(saved("a.npy", thin[0]), saved("b.npy", thin[1]))
     assert np.array_equal(mask, thin[2]) and "3 × 34 × 30 voxels, which are taken as cubes" in told
+    assert segment("a.npy", saved("c.npy", 100 * thin[1]), "--classes")[0].shape == thin[2].shape
     assert "cubes" not in segment("a.npy", "b.npy", "--spacing", 1, 1, 1)[1]
 
 
@@ -357,5 +389,6 @@ def test_a_released_checkpoint_goes_on_only_with_its_own_image_seeds_and_smoothn
     assert "will be replaced" in told(image, saved(f"fewer{seeds[-4:]}", fewer))
     assert "will be replaced" in told(saved(f"other{image[-4:]}", np.roll(read(image), 1, 1)), seeds)
     assert "will be replaced" in told(image, seeds, "--smoothness", 45)
+    assert ("will be replaced" in told(image, seeds, "--look-alikes")) == (name != "alike")
     assert "goes on" in (warning := told(image, seeds)) and ("--look-alikes" in warning) == (name == "alike")
     assert np.array_equal(read(f"mask{image[-4:]}"), read(f"{name}-mask{image[-4:]}"))

@@ -82,6 +82,8 @@ def test_a_mixtures_costs_are_those_of_its_likeliest_gaussian():
         ({"image": np.full((24, 24), "a")}, "real numbers"),
         ({"image": np.ma.masked_less(np.eye(24), 1)}, "masked"),
         ({"box": (1, 2, 3)}, "x, y, width, height"),
+        ({"box": [(1, 2), (3,)]}, "whole numbers"),
+        ({"seeds": None, "box": (2, 2, 20, 20), "spacing": 2}, "the spacing is 2"),
         ({"box": (1.5, 2, 20, 20)}, "whole numbers"),
         ({"box": (2, 2, 20, 20), "classes": True}, "does not go with classes"),
         ({"spacing": (1, 1, 1)}, "2 axes"),

@@ -53,7 +53,7 @@ def _spacing(tiff: Any, is_stack: bool) -> tuple[tuple[float, ...], str | None]:
 def _is_plain_picture(tiff: Any) -> bool:
     """Whether it is one picture that only Pillow shows as it is meant: with a palette, in CMYK, or turned, say."""
     page = tiff.pages.first
-    is_plain = (page.photometric, page.samplesperpixel) != (1, 2) and page.photometric in (1, 2)
+    is_plain = (page.photometric, page.samplesperpixel) != (1, 2) and page.photometric in (0, 1, 2)  # grey or RGB
     is_upright = page.tags.valueof("Orientation", 1) == 1
     return not (is_plain and is_upright) and len(tiff.pages) == 1 and not (tiff.is_imagej or tiff.is_ome)
 
