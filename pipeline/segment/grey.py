@@ -11,7 +11,8 @@ from .levels import TOP_LEVEL
 from .model import FACE_SHARE, LEAST_WEIGHT, UNITS
 from .sharpen import sharpened
 
-BALANCE = model.Balance(edge=10, place=4.5, sure=6)
+VOLUME_BALANCE = model.Balance(edge=10, place=4.5, sure=6)
+SLICE_BALANCE = model.Balance(edge=1, place=6, sure=6)  # a slice may be a photograph, whose greys say less
 SHARP_FACTOR = 2  # times the smoothness on a sharpened scan, whose edges cost next to nothing
 FLAT_SHARE = 0.85  # of its faces, which are taken to be no edges
 
@@ -96,5 +97,5 @@ def costs_and_edges(levels: np.ndarray, seeds: np.ndarray, settings: model.Setti
         return lambda part: table.take(levels[part], axis=1)
 
     edges, hard = weighed_edges(levels, settings)
-    balance = None if settings.look_alikes else BALANCE
+    balance = None if settings.look_alikes else VOLUME_BALANCE if min(seeds.shape) > 1 else SLICE_BALANCE
     return model.seeded_costs(by_level(looks), seeds, settings.spacing, balance, hard, by_level(terrain)), edges

@@ -319,6 +319,8 @@ def test_units_and_tilts_give_the_true_volume(segment):
     place = "space: left-posterior-superior", "space directions: (2,0,0) (0,2,0) (0,0,3)", "space origin: (0,0,0)"
     scan = bare_nrrd("a.nrrd", SCAN, *place, 'space units: "microns" "microns" "microns"')
     assert f"{12 * BALL.sum()} µm³" in segment(scan, itk("b.nrrd", SEEDS, (2, 2, 3)))[1]
+    Path(scan).write_bytes(Path(scan).read_bytes().replace(b"\n", b"\r", 11))
+    assert "µm³" in segment(scan, "b.nrrd")[1]
     tilt, affine = np.radians(25), np.eye(4)
     affine[1:3, 2] = np.sin(tilt), np.cos(tilt)
     for name, voxels in (("a.nii", SCAN), ("b.nii", SEEDS)):

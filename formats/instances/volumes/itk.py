@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import SimpleITK
 
-from ...access.archives import open_input
+from ...access.archives import BLOCK_BYTES, open_input
 from ...access.atomic import atomic, writing
 from ...errors import InputError
 from .geometry import LPS, MILLIMETRES, Volume, require_room, three_sizes, unit_named, usable, with_channels_last
@@ -69,7 +69,8 @@ def _flattened(layers: np.ndarray, segments: list[dict[str, str]]) -> np.ndarray
 def _nrrd_fields(path: Path) -> dict[str, str]:
     """ITK does not tell of a header's units, or whether it has a place."""
     with open_input(path) as file:
-        lines = [line.decode(errors="replace") for line in itertools.takewhile(bytes.strip, file)]
+        header = itertools.takewhile(bytes.strip, file.read(BLOCK_BYTES).splitlines())
+    lines = [line.decode(errors="replace") for line in header]
     return {name.lower(): text.strip() for name, _, text in (line.partition(": ") for line in lines)}
 
 
