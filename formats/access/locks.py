@@ -110,9 +110,8 @@ class Lock:
 def _opened(path: Path) -> Lock | None:
     """Not locked yet. None if the file exists and cannot be opened."""
     with contextlib.suppress(FileExistsError):
-        return Lock(
-            path, patiently(os.open, path, _FLAGS | os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), Predecessor.NONE
-        )
+        handle = patiently(os.open, path, _FLAGS | os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+        return Lock(path, handle, Predecessor.NONE)
     for access in (os.O_RDWR | os.O_CREAT, os.O_RDONLY):  # another user's file may only be readable
         with contextlib.suppress(OSError):
             return Lock(path, os.open(path, _FLAGS | access, 0o666), Predecessor.MAYBE_ALIVE)

@@ -44,38 +44,38 @@ def _read(request: Request) -> tuple[Volume, SeedFile | None]:
 
 
 class Files:
-    """It reads and checks all as it is made, so that nothing is refused after the cut."""
+    """Making one reads and checks everything, so that nothing is refused after the cut."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
         image, drawn = _read(request)
         self.has_strokes = bool(drawn and drawn.has_strokes)
+        marks = drawn.volume if drawn else None
         way = -1 if image.form == "nifti" else 1  # nibabel's axes, and so the user's, are the reverse of ours
+        users_axes = slice(1, None) if len(image.shape) == 2 and way == 1 else slice(None, None, way)
         with naming(request.seeds or request.image):
-            aligned = drawn and line_up(drawn.volume, image)
-            axes = slice(1, None) if len(image.shape) == 2 and way == 1 else slice(None, None, way)
-            seeds = seeds_of(aligned.labels if aligned else None, request.box, image.sides, request.several, axes)
+            labels, affines, is_reversed = line_up(marks, image) if marks else (None, image.affines, False)
+            seeds = seeds_of(labels, request.box, image.sides, request.several, users_axes)
         spacing = request.spacing[::way] if request.spacing else image.spacing
+        settings = checked_settings(spacing, request.smoothness, request.look_alikes)
         with naming(request.image):
-            self.work = Segmentation(
-                image.voxels, seeds, checked_settings(spacing, request.smoothness, request.look_alikes)
-            )
-        self.image = image._replace(
-            voxels=np.empty(0), spacing=spacing, affines=aligned.affines if aligned else image.affines
-        )
-        self.frame, self.is_reversed = self._frame(
-            drawn.volume if drawn else None, bool(aligned and aligned.is_reversed)
-        )
+            self.work = Segmentation(image.voxels, seeds, settings)
+        self.image = image._replace(voxels=np.empty(0), spacing=spacing, affines=affines)
+        self.frame, self.is_reversed = self._frame(marks, is_reversed)
+        self._plan_outputs(marks)
 
+    def _plan_outputs(self, marks: Volume | None) -> None:
+        """A TIFF mask is a picture if the image or the seeds are one, and otherwise a volume."""
+        request, seeds = self.request, self.work.seeds
         suffix = volumes.suffix_of(request.mask)
-        is_of_pictures = "picture" in (image.form, drawn and drawn.volume.form) or self.has_strokes
+        is_of_pictures = "picture" in (self.image.form, marks and marks.form) or self.has_strokes
         self.is_picture = len(seeds.marks) == 1 and (suffix is None or (suffix in (".tif", ".tiff") and is_of_pictures))
         self.values = self._mask_values(seeds)
         if self.is_picture:
             picture.require_image_format(request.mask, self.values)
             self.overlay = request.overlay or request.mask.with_stem(f"{request.mask.stem}-overlay")
         else:
-            volumes.require_mask_format(request.mask, self.values, image.sides, self.frame)
+            volumes.require_mask_format(request.mask, self.values, seeds.marks.shape, self.frame)
             stem = request.mask.name[: -len(suffix or "")]
             self.overlay = request.overlay or request.mask.with_name(f"{stem}-overlay.png")
         picture.require_image_format(self.overlay)
