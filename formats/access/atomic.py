@@ -36,14 +36,14 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _beside(path: Path) -> Iterator[Path]:
-    """A new empty file beside the one that a path leads to. Only those who may read the old file may read it."""
-    mode = 0o666
+def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """The file that a path leads to, and a new empty one beside it, which only the old one's readers may read."""
+    target, mode = real(path), 0o666
     with contextlib.suppress(FileNotFoundError):
         if not stat.S_ISREG(mode := os.stat(path).st_mode):
             raise OutputError("cannot write: it is a folder or a device; give the name of a file")
-    with new_partial(real(path), mode & 0o777 | 0o600) as partial:
-        yield partial
+    with new_partial(target, mode & 0o777 | 0o600) as partial:
+        yield target, partial
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -151,8 +151,7 @@ def _replace(target: Path, whole: Path) -> None:
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A file to fill, which is synced and takes the name `path` if all goes well, and is removed if not."""
-    target = real(path)
-    with writing(path), _beside(path) as partial:
+    with writing(path), _beside(path) as (target, partial):
         with _synced_as_it_grows(partial):
             yield partial
         sync(partial)

@@ -27,8 +27,9 @@ class _Guard:
     """A finder that finds nothing, and only refuses."""
 
     def find_spec(self, name: str, parent_path: Any = None, target: Any = None) -> None:
-        free = free_address_space()
-        spec = PathFinder.find_spec(name) if parent_path is None and free < AMPLE_BYTES else None
+        if parent_path is not None or free_address_space() >= AMPLE_BYTES:  # a submodule counts with its package
+            return
+        spec = PathFinder.find_spec(name)
         code = sum(map(_code_bytes, spec.submodule_search_locations or ())) if spec else 0
         if code and (lacking := WORKING_BYTES - free_address_space(code)) > 0:
             raise LibraryMemoryError(

@@ -4,7 +4,6 @@ Colours have the shape (3, cells), and run from 0 to 255. A colour belongs to it
 is random, so the same colours always give the same mixture.
 """
 
-import functools
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,19 +16,14 @@ MAX_SAMPLE = 10_000  # cells to which a mixture is fitted
 MIN_VARIANCE = 4  # is added to each channel's, so that a flat colour has a spread too
 SETTLING_ROUNDS = 3
 NEVER = 1e30  # the cost under a mixture of no colours
+# Fractions from 0 to 1, each moved a little: a fixed stride could fall in step with the image's rows.
+_SPREAD = (np.arange(MAX_SAMPLE) + np.arange(MAX_SAMPLE) * 0.6180339887 % 1) / MAX_SAMPLE
 
 
 def evenly_chosen(chosen: np.ndarray) -> np.ndarray:
     """The flat places of at most MAX_SAMPLE of the chosen cells, evenly spread."""
     cells = np.flatnonzero(chosen)
-    return cells[(_jittered() * cells.size).astype(np.intp)] if cells.size > MAX_SAMPLE else cells
-
-
-@functools.lru_cache(1)
-def _jittered() -> np.ndarray:
-    """Fractions from 0 to 1. A fixed stride could fall in step with the image's rows."""
-    places = np.arange(MAX_SAMPLE)
-    return (places + places * 0.6180339887 % 1) / MAX_SAMPLE
+    return cells[(_SPREAD * cells.size).astype(np.intp)] if cells.size > MAX_SAMPLE else cells
 
 
 def sample_of(colours: np.ndarray, chosen: np.ndarray) -> np.ndarray:

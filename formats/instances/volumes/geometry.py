@@ -18,8 +18,12 @@ _SPELLINGS = {
     "millimeter": "mm",
     "centimeter": "cm",
     "nanometer": "nm",
+    "angstrom": "Å",
+    "um": "µm",
+    "μm": "µm",
+    "\\u00b5m": "µm",
+    "å": "Å",
 }
-_SPELLINGS |= {"angstrom": "Å", "um": "µm", "μm": "µm", "\\u00b5m": "µm", "å": "Å"}
 CUBES = (1.0, 1.0, 1.0)
 LPS = np.diag([-1.0, -1, 1, 1])  # between ITK's space and NIfTI's, either way
 

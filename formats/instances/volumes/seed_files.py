@@ -104,13 +104,13 @@ def _strokes(colours: np.ndarray, is_opaque: np.ndarray, image: Volume) -> tuple
     return inks, str(tuple(others[counts.argmax()].tolist())) if counts.size else ""
 
 
-def _checked_strokes(labels: np.ndarray, other: str, several: bool, needed: tuple[int, ...]) -> np.ndarray:
+def _checked_strokes(labels: np.ndarray, other: str, several: bool, has_box: bool) -> np.ndarray:
     found = np.unique(labels[labels > 0]).tolist()
     aside = f" (the colour {other} is none of those)" if other else ""
     if several and len(found) < 2:
         raise InputError(f"draw strokes in two or more of pure {', '.join(INKS)}{aside}")
     for label, name in ((1, "red strokes on the object"), (2, "blue strokes on the background")):
-        if not several and label in needed and label not in found:
+        if not (several or has_box or label in found):
             raise InputError(f"there are no {name}; draw in pure red (255, 0, 0) and pure blue (0, 0, 255){aside}")
     if other:
         warn(f"strokes in the colour {other} were left out; the colours of strokes are pure {', '.join(INKS)}")
@@ -143,7 +143,7 @@ def _has_labels_as_indices(indices: np.ndarray, palette: np.ndarray, several: bo
     return True
 
 
-def _meaning(marks: Volume, image: Volume, several: bool, needed: tuple[int, ...]) -> SeedFile:
+def _meaning(marks: Volume, image: Volume, several: bool, has_box: bool) -> SeedFile:
     values = marks.voxels
     if marks.palette is not None and not _has_labels_as_indices(values, marks.palette, several):
         values = marks.palette[values[..., 0]]
@@ -159,7 +159,7 @@ def _meaning(marks: Volume, image: Volume, several: bool, needed: tuple[int, ...
     if is_grey or is_in_one_channel:
         return SeedFile(marks._replace(voxels=brightest))
     inks, other = _strokes(_as_bytes(colours), is_opaque, image)
-    return SeedFile(marks._replace(voxels=_checked_strokes(inks, other, several, needed)), has_strokes=True)
+    return SeedFile(marks._replace(voxels=_checked_strokes(inks, other, several, has_box)), has_strokes=True)
 
 
 def _settled(marks: Volume, image: Volume) -> tuple[Volume, Volume]:
@@ -180,6 +180,6 @@ def read_seeds(path: Path, image: Volume, several: bool, has_box: bool) -> tuple
     with naming(path):
         try:
             marks, image = _settled(read_volume(path), image)
-            return _meaning(marks, image, several, () if has_box else (1, 2)), image
+            return _meaning(marks, image, several, has_box), image
         except ChannelError as error:
             raise InputError(f"{error.fact}; seeds have one label for each cell, so save them alone") from None

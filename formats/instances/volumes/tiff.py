@@ -50,7 +50,7 @@ def _spacing(tiff: Any, is_stack: bool) -> tuple[tuple[float, ...], str | None]:
     return three_sizes(np.array(sizes, float) * (scales / scales.max())), units[scales.argmax()]
 
 
-def _is_plain_picture(tiff: Any) -> bool:
+def _needs_pillow(tiff: Any) -> bool:
     """Whether it is one picture that only Pillow shows as it is meant: with a palette, in CMYK, or turned, say."""
     page = tiff.pages.first
     is_plain = (page.photometric, page.samplesperpixel) != (1, 2) and page.photometric in (0, 1, 2)  # grey or RGB
@@ -87,7 +87,7 @@ def _series_of_channel(all_series: list[Any], channel: int | None) -> tuple[Any,
 
 def read(path: Path, channel: int | None, scaled: bool) -> Volume:
     with tifffile.TiffFile(os.path.abspath(path)) as tiff:  # by its name, which leads to an OME stack's other files
-        if _is_plain_picture(tiff):
+        if _needs_pillow(tiff):
             return picture.read(path, channel, scaled)
         parts = _main_series(tiff)
         is_one_stack = not tiff.is_ome and all(set(each.axes[: each.axes.index("Y")]) <= set(_DEPTH) for each in parts)
