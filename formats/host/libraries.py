@@ -10,6 +10,7 @@ from ..errors import LibraryMemoryError
 from .limits import UNLIMITED, format_bytes, free_address_space
 
 WORKING_BYTES = 40_000_000  # what a library allocates as it starts, and in its first calls
+COMPILING_BYTES = 300_000_000  # the same for Numba, which is imported only to compile. LLVM aborts if it runs short.
 AMPLE_BYTES = 2_000_000_000  # with this much, any library fits
 
 
@@ -31,7 +32,8 @@ class _Guard:
             return
         spec = PathFinder.find_spec(name)
         code = sum(map(_code_bytes, spec.submodule_search_locations or ())) if spec else 0
-        if code and (lacking := WORKING_BYTES - free_address_space(code)) > 0:
+        working = COMPILING_BYTES if name == "numba" else WORKING_BYTES
+        if code and (lacking := working - free_address_space(code)) > 0:
             raise LibraryMemoryError(
                 f"out of memory: loading {name} needs {format_bytes(lacking)} more than this process may take; "
                 "raise the limit that 'ulimit -v' or 'ulimit -d' shows"

@@ -89,6 +89,12 @@ def test_a_limit_on_address_space_ends_in_a_result_or_a_message(cli, megabytes):
     assert ran.code == 0 or (megabytes < 490 and ran.refused("memory"))
 
 
+@only_on_linux("a limit on all address space")
+def test_a_limit_that_leaves_no_room_to_compile_ends_in_a_message(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    assert limited("RLIMIT_AS", 500 << 20, "solve", "a.h5").refused("memory", "numba")
+
+
 @only_on_linux("a limit on all data")
 def test_code_does_not_count_against_a_limit_on_data():
     assert limited("RLIMIT_DATA", 180 << 20, "solve", "a.h5").code == 0
